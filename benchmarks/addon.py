@@ -19,8 +19,8 @@ from kinefuse.engine.client import CaptureClient
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import perform
 from kinefuse.simulate.trackers import PACKET_INTERVAL, device_id
-from kinefuse.sources.protocol import Packet, encode
-from kinefuse.sources.sockets import LOOPBACK
+from kinefuse.sources.net.sockets import LOOPBACK
+from kinefuse.sources.trackers.protocol import Packet, encode
 from tooling import environments
 
 GOALS = {"arms and head, degrees": 3, "legs, degrees": 7, "added slide, cm/s": 2}

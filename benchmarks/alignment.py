@@ -11,14 +11,14 @@ from benchmarks import fountain, yardstick
 from benchmarks.alignment_merging import anchored, costs, skeletons
 from benchmarks.alignment_trials import ARRANGEMENT, KINDS, Truth, apart, following, found, part
 from benchmarks.figure import Figure
+from kinefuse.alignment.arrangement import Arrangement
+from kinefuse.alignment.extrinsics import BLOCK
+from kinefuse.alignment.state_machine import LAG, State
 from kinefuse.arrays import interpolate
 from kinefuse.body.skeleton import SIDES
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import from_quaternion, from_rotvec, unit
 from kinefuse.measurements import PoseSamples
-from kinefuse.mixing.arrangement import Arrangement
-from kinefuse.mixing.follower import BLOCK
-from kinefuse.mixing.link import LAG, State
 from kinefuse.simulate.systems import DEPTH_CAMERA, VR, any_frame, observe
 from kinefuse.sources.bvh import read_bvh
 

@@ -15,9 +15,9 @@ from kinefuse.body.skeleton import INDEX, SIDES
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import length, rotate
 from kinefuse.measurements import PoseSamples
-from kinefuse.mixing.mixer import Mixer
-from kinefuse.mixing.recorded import mix
 from kinefuse.simulate.systems import HEADSET, MARKER, VR, any_frame, observe
+from kinefuse.solver.merge.mixer import Mixer
+from kinefuse.solver.merge.offline import mix
 
 LIMBS = [
     f"{side}_{part}" for side in SIDES for part in ("upper_arm", "lower_arm", "hand", "upper_leg", "lower_leg", "foot")

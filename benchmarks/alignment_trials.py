@@ -4,16 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from kinefuse.alignment.arrangement import Arrangement
+from kinefuse.alignment.extrinsics import BLOCK
+from kinefuse.alignment.graph import Network
+from kinefuse.alignment.state_machine import Link, State
 from kinefuse.arrays import Array
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import length, to_rotvec
 from kinefuse.measurements import PoseSamples
-from kinefuse.mixing.arrangement import Arrangement
-from kinefuse.mixing.follower import BLOCK
-from kinefuse.mixing.link import Link, State
-from kinefuse.mixing.network import Network
 from kinefuse.simulate.systems import DEPTH_CAMERA, INERTIAL, VR
-from kinefuse.sources.traits import Traits
+from kinefuse.sources.systems.traits import Traits
 
 KINDS = {"vr": VR, "camera": DEPTH_CAMERA, "mocopi": INERTIAL}
 ARRANGEMENT = Arrangement(

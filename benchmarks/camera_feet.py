@@ -14,10 +14,10 @@ from kinefuse.measurements import PoseSamples, Samples, Sightings, joined
 from kinefuse.simulate.filming.depth_camera import through_realsense
 from kinefuse.simulate.filming.people import TASKS, foot_tasks
 from kinefuse.simulate.filming.stages import Stage, arrivals, distances, headset, watching_feet
-from kinefuse.vision.inside_out import FEET
+from kinefuse.tracking.bodies import Tracking
+from kinefuse.tracking.feet.tracker import FEET
+from kinefuse.vision.detection import Spotter
 from kinefuse.vision.setup import Setup
-from kinefuse.vision.spotting import Spotter
-from kinefuse.vision.tracking import Tracking
 
 PERFORMERS = {1: 1.75, 2: 1.6, 3: 1.9}  # each seed's height in metres
 FPS = 30  # half of the paper's

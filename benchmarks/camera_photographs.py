@@ -8,20 +8,20 @@ import numpy as np
 
 from benchmarks.figure import Figure
 from kinefuse.arrays import Array
+from kinefuse.calibration.cameras import steps
+from kinefuse.calibration.cameras.bundle_adjustment import root_mean_square
+from kinefuse.calibration.cameras.caliscope import read_caliscope
+from kinefuse.calibration.cameras.extrinsics import standing
+from kinefuse.calibration.cameras.intrinsics import Coverage, calibrate_lens
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import length
-from kinefuse.vision import steps
 from kinefuse.vision.boards import Board, BoardDetector
-from kinefuse.vision.bundle import root_mean_square
-from kinefuse.vision.caliscope import read_caliscope
 from kinefuse.vision.camera import Camera
-from kinefuse.vision.extrinsics import standing
-from kinefuse.vision.intrinsics import Coverage, calibrate_lens
+from kinefuse.vision.feeds.multi import Guide
 from kinefuse.vision.libraries import opencv
+from kinefuse.vision.pnp import View, locate
 from kinefuse.vision.setup import Setup
 from kinefuse.vision.tags import TagDetector
-from kinefuse.vision.views import View, locate
-from kinefuse.vision.watching import Guide
 
 CALISCOPE_BOARD = Board("charuco", 4, 5, 0.054, 0.75, "4x4_1000", inverted=True)
 CHESSBOARD = Board("chessboard", 10, 7, 0.025)

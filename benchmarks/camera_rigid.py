@@ -8,10 +8,10 @@ import numpy as np
 from benchmarks.camera_feet import tracked_live
 from benchmarks.figure import Figure
 from kinefuse.arrays import Array
+from kinefuse.calibration.cameras.extrinsics import pose_of, standing
 from kinefuse.geometry.rotations import inverse, length, to_rotvec
 from kinefuse.measurements import PoseSamples, Sightings
 from kinefuse.simulate.filming.stages import Stage, carried, distances
-from kinefuse.vision.extrinsics import pose_of, standing
 from kinefuse.vision.setup import Setup
 
 BODY, SECONDS, FPS, DELAY = "headset", 20.0, 30, 0.08

@@ -13,17 +13,17 @@ from benchmarks.camera_rigid import BODY, FPS
 from benchmarks.figure import Figure
 from kinefuse.engine.cameras import MAX_DROPPED, RATE_SPAN
 from kinefuse.engine.client import CaptureClient
-from kinefuse.plugs import PlugStatus
+from kinefuse.plugin import PlugStatus
 from kinefuse.simulate.filming.stages import carried, write_video
-from kinefuse.sources.sockets import LOOPBACK
+from kinefuse.sources.net.sockets import LOOPBACK
+from kinefuse.tracking.bodies import Tracking
+from kinefuse.tracking.offline import sightings_in
+from kinefuse.vision.detection import Spotter
 from kinefuse.vision.feeds.frames import Frame
+from kinefuse.vision.feeds.multi import Guide
 from kinefuse.vision.libraries import opencv
-from kinefuse.vision.recorded import sightings_in
 from kinefuse.vision.setup import SYSTEM, Setup, write_setup
-from kinefuse.vision.spotting import Spotter
 from kinefuse.vision.tags import dictionary
-from kinefuse.vision.tracking import Tracking
-from kinefuse.vision.watching import Guide
 
 WIDTH, HEIGHT = 848, 480
 ROUNDS = 5

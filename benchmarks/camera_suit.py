@@ -11,15 +11,15 @@ from benchmarks.figure import Figure
 from kinefuse import Motion, Take, solve
 from kinefuse.arrays import Array, interpolate
 from kinefuse.body.skeleton import Body
+from kinefuse.calibration.cameras.tag_layout import place_by_reference
 from kinefuse.geometry.rotations import heading, inverse, length, unit
 from kinefuse.measurements import Sightings, joined
 from kinefuse.simulate.filming.people import walking_about
 from kinefuse.simulate.filming.stages import Stage, tag_on_hips, webcam
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.vision.boards import Spots
+from kinefuse.vision.detection import Spotter
 from kinefuse.vision.setup import SYSTEM, Setup
-from kinefuse.vision.spotting import Spotter
-from kinefuse.vision.survey import place_by_reference
 from kinefuse.vision.tags import TagDetector
 
 SECONDS, LAST, FPS, TRACKERS = 300.0, 60.0, 15, 11

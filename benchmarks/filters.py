@@ -9,10 +9,19 @@ from scipy.io import loadmat
 from benchmarks.figure import Figure
 from benchmarks.yardstick import DATA
 from kinefuse.arrays import Array
-from kinefuse.fusion.method import FALLBACK
-from kinefuse.fusion.orientation import FILTERS
-from kinefuse.geometry.rotations import Z, about, angle_between, between, from_quaternion, from_rotvec, heading, inverse
+from kinefuse.estimation.orientation import FILTERS
+from kinefuse.geometry.rotations import (
+    Z,
+    about,
+    angle_between,
+    from_quaternion,
+    from_rotvec,
+    heading,
+    inverse,
+    shortest_arc,
+)
 from kinefuse.simulate.imu import sense
+from kinefuse.solver.options import FALLBACK
 
 TURN_RATE, TURN_TRIALS = 60, 30  # the thesis's rate
 TURNS = {"slow": 19.0, "fast": 3.0}  # s
@@ -37,7 +46,7 @@ def measure() -> Iterator[Figure]:
 def _filtered(name: str, gyro: Array, accel: Array, rate: float) -> Array:
     """Rotations for samples (samples, trackers, 3) that start at rest."""
     rest = slice(round(REST * rate))
-    one = FILTERS[name](between(accel[rest].mean(0), Z), 1 / rate)
+    one = FILTERS[name](shortest_arc(accel[rest].mean(0), Z), 1 / rate)
     return one.update(gyro - gyro[rest].mean(0), accel, np.ones(gyro.shape[:2], bool))
 
 

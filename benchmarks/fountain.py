@@ -6,7 +6,7 @@ import numpy as np
 
 from kinefuse.arrays import interpolate
 from kinefuse.geometry.poses import Pose
-from kinefuse.geometry.rotations import blend, length, to_rotvec
+from kinefuse.geometry.rotations import length, slerp, to_rotvec
 from kinefuse.measurements import PoseSamples
 
 NOVELTY, BATCH, SCALE = 0.075, 100, 0.05
@@ -16,7 +16,7 @@ ENOUGH = 0.1
 
 
 def _toward(one: Pose, other: Pose, share: float) -> Pose:
-    return Pose(blend(one.rotation, other.rotation, share), one.position + share * (other.position - one.position))
+    return Pose(slerp(one.rotation, other.rotation, share), one.position + share * (other.position - one.position))
 
 
 def calibrations(reference: Sequence[PoseSamples], probe: Sequence[PoseSamples]) -> list[tuple[float, Pose | None]]:

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.figure import Figure
 from benchmarks.yardstick import CLIPS, DATA, score, standard_take
 from kinefuse import Take, read_take, solve
-from kinefuse.calibration.assigning import propose
+from kinefuse.calibration.suit.assignment import propose
 
 XSENS = {
     "B91": "hips",

@@ -8,15 +8,15 @@ import numpy as np
 from gtsam.symbol_shorthand import B, V, X
 
 from kinefuse.arrays import Array
-from kinefuse.markers.chain import Mark
 from kinefuse.markers.detectors import Detectors
-from kinefuse.markers.gathering import gather
-from kinefuse.markers.glimpses import Glimpses
-from kinefuse.markers.graph import Graph
-from kinefuse.markers.inertial import ACCEL_BIAS_WALK, GYRO_BIAS_WALK, Inertial
-from kinefuse.markers.preintegration import ACCEL_DENSITY, GYRO_DENSITY, Steps, steps_between
-from kinefuse.markers.starting import inertial_chain
-from kinefuse.markers.state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, KNOT_STEP, POSITION, SIZE, VELOCITY
+from kinefuse.markers.graph.chain import Mark
+from kinefuse.markers.graph.imu_factor import ACCEL_BIAS_WALK, GYRO_BIAS_WALK, Inertial
+from kinefuse.markers.graph.initial import inertial_chain
+from kinefuse.markers.graph.optimizer import Graph
+from kinefuse.markers.graph.preintegration import ACCEL_DENSITY, GYRO_DENSITY, Steps, steps_between
+from kinefuse.markers.graph.state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, KNOT_STEP, POSITION, SIZE, VELOCITY
+from kinefuse.markers.inputs import gather
+from kinefuse.markers.rigid_fit import Glimpses
 from kinefuse.markers.triangulation import triangulate
 from kinefuse.measurements import GRAVITY
 from kinefuse.simulate.optics import Optics, Stage, film

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure  # type: ignore[import-not-found, unused-ignore]
 
 from benchmarks.marker_scenarios import SCENARIOS, run
-from kinefuse.markers.solving import BATCH, CAMERAS, FIXED_LAG
+from kinefuse.markers.pipeline import BATCH, CAMERAS, FIXED_LAG
 from kinefuse.simulate.optics import LINEAR_NOISE, PAPER_NOISE
 from tooling.environments import ROOT
 

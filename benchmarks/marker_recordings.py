@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 from scipy.io import loadmat
 
 from kinefuse.geometry.rotations import length
-from kinefuse.markers.solving import solve_markers
+from kinefuse.markers.pipeline import solve_markers
 from kinefuse.measurements import ImuSamples, PoseSamples
 from kinefuse.takes.c3d_file import NOISE
 from kinefuse.takes.take import Take

@@ -9,9 +9,9 @@ from benchmarks.yardstick import DATA
 from kinefuse.arrays import Array, runs
 from kinefuse.body.skeleton import DEFAULT_HEIGHT
 from kinefuse.geometry.rotations import length
-from kinefuse.markers.fixed_lag import WARM_UP
-from kinefuse.markers.solving import CAMERAS, FIXED_LAG, METHODS, solve_markers
-from kinefuse.markers.state import KNOT_STEP
+from kinefuse.markers.graph.fixed_lag import WARM_UP
+from kinefuse.markers.graph.state import KNOT_STEP
+from kinefuse.markers.pipeline import CAMERAS, FIXED_LAG, METHODS, solve_markers
 from kinefuse.simulate.clips import performance_of
 from kinefuse.simulate.occlusion import Sightlines
 from kinefuse.simulate.optics import LINEAR_NOISE, RAY_RATE, Optics, Stage, film

@@ -16,12 +16,12 @@ from benchmarks.yardstick import DATA
 from kinefuse import Take, solve
 from kinefuse.arrays import interpolate
 from kinefuse.body.skeleton import DEFAULT_HEIGHT, Body
-from kinefuse.fusion.kalman import one_thread
+from kinefuse.estimation.kalman import one_thread
 from kinefuse.geometry.rotations import length
-from kinefuse.markers.fixed_lag import FixedLag
-from kinefuse.markers.gathering import gather
-from kinefuse.markers.solving import BATCH, CAMERAS, FIXED_LAG, solve_markers
-from kinefuse.markers.state import POSITION
+from kinefuse.markers.graph.fixed_lag import FixedLag
+from kinefuse.markers.graph.state import POSITION
+from kinefuse.markers.inputs import gather
+from kinefuse.markers.pipeline import BATCH, CAMERAS, FIXED_LAG, solve_markers
 from kinefuse.simulate.clips import performance_of
 from kinefuse.simulate.optics import LINEAR_NOISE, LINEAR_RATE, PAPER_NOISE, Optics, Stage, film
 from kinefuse.simulate.outfits import HAND, MARKER, OUTFITS

@@ -10,16 +10,16 @@ from kinefuse import Motion, read_take, solve
 from kinefuse.arrays import Array
 from kinefuse.body.limits import HIGHEST, LOWEST, joint_angles
 from kinefuse.body.skeleton import INDEX, LEGS, PARENTS, Body, part_of
-from kinefuse.calibration.model import Calibration, Mounting
-from kinefuse.fusion import smoother
-from kinefuse.fusion.body_filter import BodyFilter
-from kinefuse.fusion.kalman import one_thread
-from kinefuse.fusion.method import unheard
-from kinefuse.fusion.state import POSITION
-from kinefuse.geometry.rotations import IDENTITY, Z, between, inverse, length
+from kinefuse.calibration.suit.model import Calibration, Mounting
+from kinefuse.estimation.imu_state import POSITION
+from kinefuse.estimation.kalman import one_thread
+from kinefuse.geometry.rotations import IDENTITY, Z, inverse, length, shortest_arc
+from kinefuse.progress import unheard
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import ROUTINES, perform
-from kinefuse.ticks import RATE, synchronized
+from kinefuse.solver import smoother
+from kinefuse.solver.filter import BodyFilter
+from kinefuse.timing.resampling import RATE, synchronized
 
 LIMBS = [index for name, index in INDEX.items() if name.endswith(("arm", "leg", "foot", "hand"))]
 
@@ -58,7 +58,7 @@ def foot_loop() -> Array:
     take = read_take(DATA / "foot-loop", assign={"short_walk": "left_foot"})
     ticks = synchronized(take.measurements, take.placement)
     ticks, still = ticks[1:], ticks[1 : 10 * RATE]
-    mounting = Mounting(between(still.accel.mean((0, 1)), Z), still.gyro.mean((0, 1)), IDENTITY, guessed=True)
+    mounting = Mounting(shortest_arc(still.accel.mean((0, 1)), Z), still.gyro.mean((0, 1)), IDENTITY, guessed=True)
     with one_thread():
         body_filter = BodyFilter(Calibration(0, {"left_foot": mounting}), Body(), ticks, flat_floor=False)
         positions = smoother.run(body_filter, ticks, unheard)[1].states.values[:, 0, POSITION]

@@ -19,15 +19,15 @@ from benchmarks.figure import Figure
 from kinefuse import read_take
 from kinefuse.body.skeleton import Body
 from kinefuse.engine.capture import FLUSH_INTERVAL
+from kinefuse.engine.loop import Studio
 from kinefuse.engine.messages import MAIN, Phase, encode_pose, encode_status
-from kinefuse.engine.studio import Studio
-from kinefuse.plugs import Plug
+from kinefuse.plugin import Plug
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import perform
 from kinefuse.simulate.trackers import PACKET_INTERVAL, Network, datagrams, device_id
-from kinefuse.sources.protocol import decode
-from kinefuse.sources.sockets import LOOPBACK
-from kinefuse.sources.udp import UdpTrackers
+from kinefuse.sources.net.sockets import LOOPBACK
+from kinefuse.sources.trackers.protocol import decode
+from kinefuse.sources.trackers.wifi import UdpTrackers
 
 SECONDS, SETTLED = 3600, 300
 TRACKERS = 17

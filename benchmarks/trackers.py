@@ -10,8 +10,8 @@ from benchmarks.figure import Figure
 from benchmarks.yardstick import DATA, score, standard_take
 from kinefuse import Take, read_take, solve
 from kinefuse.body.skeleton import Body
-from kinefuse.calibration.intrinsics import Fit, fit_intrinsics
-from kinefuse.devices import recording
+from kinefuse.calibration.imu.intrinsics import Fit, fit_intrinsics
+from kinefuse.devices import sensor_recording
 from kinefuse.devices.calibration_file import read_recording
 from kinefuse.devices.connection import Connection
 from kinefuse.simulate.faults import edited, fused_on_board
@@ -75,7 +75,7 @@ def _calibrations(folder: Path) -> Iterator[Figure]:
 
     sensors = [FaultySensor(seed) for seed in SENSORS]
     with Board(folder, "robot", arm=sensors[0].arm()).plugged_in() as usb, Connection(usb) as connection:
-        samples = recording.by_robot(connection, lambda *_: None)
+        samples = sensor_recording.by_robot(connection, lambda *_: None)
     yield from _recovered("robot's firmware", sensors[:1], [fit_intrinsics(samples)])
     yield from _recovered("robot", sensors, [fit_intrinsics(sensor.on_robot()) for sensor in sensors])
     yield from _recovered("by hand", sensors, [fit_intrinsics(sensor.by_hand()) for sensor in sensors])

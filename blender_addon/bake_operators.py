@@ -9,8 +9,8 @@ from bpy.props import BoolProperty, EnumProperty, StringProperty
 from kinefuse.body.skeleton import SIDES
 from kinefuse.errors import KinefuseError
 from kinefuse.files import same_file
-from kinefuse.fusion.method import Progress, unheard
-from kinefuse.loading import takes_in
+from kinefuse.motion_files import takes_in
+from kinefuse.progress import Progress, unheard
 from kinefuse.retarget.recipe import Recipe
 
 from . import actions, footsteps, jobs, preview

@@ -4,7 +4,7 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 
 from kinefuse.body.skeleton import SEGMENTS
-from kinefuse.engine.shaking import ShakeWatch
+from kinefuse.engine.shake_detection import ShakeWatch
 
 from .baking import is_prop
 from .mannequin import add_mannequin

@@ -8,9 +8,9 @@ from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatPrope
 
 from kinefuse import KinefuseError, UnassignedError, read_take, write_take
 from kinefuse.body.skeleton import MAX_HEIGHT, SEGMENTS
-from kinefuse.loading import recording_at
+from kinefuse.motion_files import recording_at
+from kinefuse.takes.logs.assignment import NO_PART, short_names
 from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS, MAX_RATE, TIME_UNITS
-from kinefuse.takes.logs.placing import NO_PART, short_names
 from kinefuse.takes.mcap_file import SUFFIX
 
 from .paths import RELATIVE_PATH, resolve

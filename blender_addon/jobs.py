@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import bpy
 
 from kinefuse import KinefuseError, Motion
-from kinefuse.fusion.method import Progress
-from kinefuse.loading import load_motion
+from kinefuse.motion_files import load_motion
+from kinefuse.progress import Progress
 
 from . import preview
 from .reporting import Reporting

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import bpy
 from bpy.props import EnumProperty, FloatProperty, StringProperty
 
-from kinefuse.retarget.extras import FINGERS
+from kinefuse.retarget.helper_bones import FINGERS
 from kinefuse.retarget.humanoid import OPTIONAL, REQUIRED
 from kinefuse.retarget.retargeter import Style
 

@@ -11,10 +11,10 @@ from kinefuse.body.skeleton import Body
 from kinefuse.engine import demo
 from kinefuse.engine.client import CaptureClient
 from kinefuse.engine.messages import MAIN, Phase, Status
-from kinefuse.engine.shaking import ShakeWatch
+from kinefuse.engine.shake_detection import ShakeWatch
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.rotations import to_quaternion
-from kinefuse.sources.sockets import LOOPBACK
+from kinefuse.sources.net.sockets import LOOPBACK
 
 from . import sound
 from .puppet import Puppet

@@ -22,8 +22,8 @@ from bpy.props import (
 from kinefuse.body.skeleton import DEFAULT_HEIGHT, LENGTHS, MAX_HEIGHT, MIN_HEIGHT, Body
 from kinefuse.engine.capture import MAX_COUNTDOWN
 from kinefuse.engine.messages import MAIN
-from kinefuse.sources.protocol import DEFAULT_PORT
-from kinefuse.sources.sockets import ALL_NETWORKS
+from kinefuse.sources.net.sockets import ALL_NETWORKS
+from kinefuse.sources.trackers.protocol import DEFAULT_PORT
 from kinefuse.takes.mcap_file import SUFFIX
 
 from .paths import RELATIVE_PATH, portable, resolve

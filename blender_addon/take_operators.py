@@ -9,9 +9,9 @@ from bpy.props import EnumProperty, StringProperty
 from kinefuse import Motion, read_take, solve
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable
-from kinefuse.fusion.method import Progress
-from kinefuse.loading import is_bvh, recording_at, takes_in
-from kinefuse.reporting import write_page
+from kinefuse.motion_files import is_bvh, recording_at, takes_in
+from kinefuse.progress import Progress
+from kinefuse.report import write_page
 
 from . import jobs, preview
 from .armature import find_armature

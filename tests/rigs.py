@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from kinefuse.body.skeleton import JOINTS, PARENTS, Body, t_pose
-from kinefuse.geometry.rotations import IDENTITY, Z, blend, rotate
+from kinefuse.geometry.rotations import IDENTITY, Z, rotate, slerp
 from kinefuse.retarget.recipe import as_clip
 from kinefuse.retarget.rig import Rig
 from support import random_rotations
@@ -14,7 +14,7 @@ from support import random_rotations
 def make_rig(seed=0, scale=1.0, arms=1.0, space=IDENTITY, body=None, root=False):
     """The performer's own body, with random bone axes and the arms `arms` of the way to a T-pose."""
     body = body or Body(1.8)
-    heads = body.positions(blend(IDENTITY, t_pose(), arms)) + body.standing_root
+    heads = body.positions(slerp(IDENTITY, t_pose(), arms)) + body.standing_root
     names = tuple(f"mixamorig7:{joint.mixamo_name}" for joint in JOINTS)
     rig = Rig("Hero", names, PARENTS, rotate(space, heads) * scale, random_rotations(seed, len(JOINTS)), space @ Z)
     if root:

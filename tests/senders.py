@@ -11,7 +11,7 @@ from oscpy.parser import format_message
 from scipy.spatial.transform import Rotation
 
 from kinefuse.body.skeleton import INDEX, JOINTS, t_pose
-from kinefuse.engine.kinds import open_plug
+from kinefuse.engine.registry import open_plug
 from support import degrees_apart, performance
 
 SIDED = {"Left": "left", "Right": "right"}

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.devices.flashing import firmware_files
+from kinefuse.devices.flash import firmware_files
 from kinefuse.measurements import Measurement
 from tooling.environments import ROOT
 from tooling.micropython import micropython

@@ -5,10 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinefuse.arrays import Array, smooth
-from kinefuse.calibration.intrinsics import Intrinsics, SensorErrors
-from kinefuse.calibration.poses import WANTED
+from kinefuse.calibration.imu.intrinsics import Intrinsics, SensorErrors
+from kinefuse.calibration.imu.still_poses import WANTED
 from kinefuse.devices import robot
-from kinefuse.geometry.rotations import IDENTITY, Z, between, blend, from_rotvec, inverse, length, rotate, to_rotvec
+from kinefuse.geometry.rotations import (
+    IDENTITY,
+    Z,
+    from_rotvec,
+    inverse,
+    length,
+    rotate,
+    shortest_arc,
+    slerp,
+    to_rotvec,
+)
 from kinefuse.measurements import GRAVITY, ImuSamples
 
 STEP = 0.005  # s
@@ -59,10 +69,10 @@ class FaultySensor:
         """Each of the sensor's directions `ups` is held roughly upward, by a hand that sways."""
         ups = np.array([*WANTED.values()]) if ups is None else ups
         slack = from_rotvec(self._random.normal(0, 0.06, (len(ups), 3)))
-        poses = slack @ between(ups, np.broadcast_to(Z, ups.shape))
+        poses = slack @ shortest_arc(ups, np.broadcast_to(Z, ups.shape))
         index, share = _schedule(len(ups), move)
         sway = smooth(self._random.normal(0, 0.012, (len(index), 3)), 200) * np.minimum(index + share, 1)[:, None]
-        turned = blend(poses[index], poses[np.minimum(index + 1, len(ups) - 1)], share)
+        turned = slerp(poses[index], poses[np.minimum(index + 1, len(ups) - 1)], share)
         return self._felt(from_rotvec(smooth(sway, 40)) @ turned)
 
     def misses(self, found: Intrinsics) -> Misses:

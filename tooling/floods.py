@@ -17,8 +17,8 @@ from kinefuse.engine import demo
 from kinefuse.engine.client import CaptureClient
 from kinefuse.engine.messages import Phase, Status
 from kinefuse.measurements import ImuSamples
-from kinefuse.sources.protocol import Packet, encode
-from kinefuse.sources.sockets import LOOPBACK
+from kinefuse.sources.net.sockets import LOOPBACK
+from kinefuse.sources.trackers.protocol import Packet, encode
 from tooling.suit import until
 
 ROUND = 0.01  # s

@@ -10,7 +10,7 @@ from kinefuse import Take
 from kinefuse.geometry.rotations import Z, about
 from kinefuse.measurements import ImuSamples, Measurement, joined
 from kinefuse.simulate.faults import fused_on_board
-from kinefuse.sources.slimevr import SlimeTrackers
+from kinefuse.sources.trackers.slimevr import SlimeTrackers
 
 POSITIONS = {"head": 1, "chest": 4, "spine": 5, "hips": 6} | {
     f"{side}_{part}": 7 + 2 * row + column

@@ -18,9 +18,9 @@ from kinefuse.files import written_atomically
 from kinefuse.geometry.rotations import Z, about, heading, inverse, length, to_rotvec
 from kinefuse.measurements import Measurement, joined
 from kinefuse.simulate.trackers import device_id
-from kinefuse.sources.link import Link
-from kinefuse.sources.protocol import BODY_PARTS, BadPacketError, decode
-from kinefuse.sources.sockets import LOOPBACK
+from kinefuse.sources.net.sockets import LOOPBACK
+from kinefuse.sources.trackers.jitter_buffer import Link
+from kinefuse.sources.trackers.protocol import BODY_PARTS, BadPacketError, decode
 from tooling.boards import Board
 
 LEAD = 4.0  # s for which the boards are on before the take starts

@@ -9,10 +9,10 @@ from bpy.props import StringProperty
 
 from kinefuse import read_take
 from kinefuse.errors import KinefuseError
-from kinefuse.fusion.method import Progress
 from kinefuse.geometry.poses import Pose
+from kinefuse.progress import Progress
 from kinefuse.retarget.recipe import Recipe
-from kinefuse.vision.recorded import paths_in
+from kinefuse.tracking.offline import paths_in
 
 from .. import preview
 from ..actions import Keys

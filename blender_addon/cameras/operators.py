@@ -7,12 +7,12 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 
 from kinefuse.body.skeleton import SEGMENTS
+from kinefuse.calibration.cameras.print_sheets import PAPERS
 from kinefuse.engine.camera_worker import run_task
-from kinefuse.fusion.method import Progress
+from kinefuse.progress import Progress
 from kinefuse.vision.feeds import is_realsense
 from kinefuse.vision.libraries import require_opencv
 from kinefuse.vision.setup import Setup, write_setup
-from kinefuse.vision.sheets import PAPERS
 
 from ..jobs import Waiting
 from ..paths import RELATIVE_PATH, portable, resolve

@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 
 from kinefuse.errors import KinefuseError
-from kinefuse.plugs import PlugStatus
+from kinefuse.plugin import PlugStatus
 from kinefuse.vision.setup import SYSTEM
 
 from ..session import session

@@ -23,8 +23,8 @@ from bpy.props import (
 
 from kinefuse.body.skeleton import SEGMENTS
 from kinefuse.errors import KinefuseError
-from kinefuse.sources.pose_protocol import DEFAULT_PORT
-from kinefuse.sources.sockets import LOOPBACK
+from kinefuse.sources.net.sockets import LOOPBACK
+from kinefuse.sources.systems.pose_protocol import DEFAULT_PORT
 from kinefuse.vision.boards import MAX_SQUARES, MIN_SQUARES, Board
 from kinefuse.vision.feeds import is_device
 from kinefuse.vision.feeds.webcam import DEFAULT_SIZE

@@ -7,7 +7,8 @@ import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, IntProperty, StringProperty
 
 from kinefuse.errors import KinefuseError
-from kinefuse.sources import serial_port, slimevr_packets, text_udp
+from kinefuse.sources.net import serial_port
+from kinefuse.sources.trackers import slimevr_packets, text_udp
 
 from ..reporting import Reporting
 from ..session import session

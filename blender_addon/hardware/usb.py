@@ -7,7 +7,7 @@ from bpy.props import EnumProperty, IntProperty, StringProperty
 
 from kinefuse.body.skeleton import SEGMENTS
 from kinefuse.devices import setup
-from kinefuse.sources.protocol import DEFAULT_PORT
+from kinefuse.sources.trackers.protocol import DEFAULT_PORT
 
 from ..paths import RELATIVE_PATH
 from ..settings import label

@@ -5,15 +5,15 @@ from typing import Any
 
 import bpy
 
-from kinefuse.calibration.intrinsics import fit_intrinsics
-from kinefuse.devices import recording, setup
-from kinefuse.devices.calibrating import store_fit, summary
+from kinefuse.calibration.imu.intrinsics import fit_intrinsics
+from kinefuse.devices import sensor_recording, setup
 from kinefuse.devices.calibration_file import as_setting, read_calibration, write_calibration
 from kinefuse.devices.connection import Connection
-from kinefuse.devices.flashing import flash
+from kinefuse.devices.flash import flash
+from kinefuse.devices.sensor_calibration import store_fit, summary
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable
-from kinefuse.fusion.method import Progress
+from kinefuse.progress import Progress
 
 from ..jobs import Waiting
 from ..paths import resolve
@@ -128,12 +128,12 @@ class KINEFUSE_OT_usb_calibrate(_OnBoard, bpy.types.Operator):
                 return bench.enough
 
             if setup.describe(connection).firmware != "robot":
-                store_fit(connection, fit := fit_intrinsics(recording.by_hand(connection, guide)))
+                store_fit(connection, fit := fit_intrinsics(sensor_recording.by_hand(connection, guide)))
             elif path is None:
                 raise KinefuseError("The robot's result goes to a file. Choose one.")
             else:
                 require_writable(path)
-                fit = fit_intrinsics(recording.by_robot(connection, guide))
+                fit = fit_intrinsics(sensor_recording.by_robot(connection, guide))
                 write_calibration(fit.intrinsics, path)
             bench.result = (*fit.notes, *summary(fit))
 

@@ -11,8 +11,8 @@ from kinefuse.arrays import Array
 from kinefuse.body.skeleton import MAX_HEIGHT, MIN_HEIGHT
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose
-from kinefuse.geometry.rotations import IDENTITY, best_fit, inverse, length
-from kinefuse.markers.gathering import RATES
+from kinefuse.geometry.rotations import IDENTITY, inverse, kabsch, length
+from kinefuse.markers.inputs import RATES
 from kinefuse.simulate.occlusion import CLEARANCE, Sightlines
 from kinefuse.simulate.optics import Optics, Stage, Target
 from kinefuse.simulate.outfits import joints_among
@@ -93,7 +93,7 @@ def _optics(context: bpy.types.Context) -> Optics:
 def _poses(matrices: Array, scene: bpy.types.Scene) -> Pose:
     """In metres, and with no scale, shear or mirroring."""
     axes = matrices[..., :3, :3] * np.where(np.linalg.det(matrices[..., :3, :3]) < 0, -1, 1)[..., None, None]
-    return Pose(best_fit(IDENTITY, inverse(axes)), matrices[..., :3, 3] * metres(scene))
+    return Pose(kabsch(IDENTITY, inverse(axes)), matrices[..., :3, 3] * metres(scene))
 
 
 def _groups(markers: list[bpy.types.Object]) -> dict[str, list[bpy.types.Object]]:

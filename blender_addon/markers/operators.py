@@ -9,11 +9,11 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, St
 
 from kinefuse import KinefuseError, read_take, write_take
 from kinefuse.files import require_apart, require_writable
-from kinefuse.fusion.method import Progress
-from kinefuse.loading import is_bvh
+from kinefuse.markers.export import require_marker_file, write_markers
+from kinefuse.markers.pipeline import solve_markers
 from kinefuse.markers.solution import MarkerSolution
-from kinefuse.markers.solving import solve_markers
-from kinefuse.markers.writing import require_marker_file, write_markers
+from kinefuse.motion_files import is_bvh
+from kinefuse.progress import Progress
 from kinefuse.simulate.coverage import coverage
 from kinefuse.simulate.optics import IMU_RATE, MAX_CAMERAS, ROOM, film
 from kinefuse.simulate.outfits import CLUSTERS, PLUG_IN_GAIT, SEGMENTS

@@ -3,8 +3,8 @@
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty, StringProperty
 
-from kinefuse.markers.gathering import RATES
-from kinefuse.markers.solving import BATCH, CAMERAS, FIXED_LAG
+from kinefuse.markers.inputs import RATES
+from kinefuse.markers.pipeline import BATCH, CAMERAS, FIXED_LAG
 
 
 class KinefuseMarker(bpy.types.PropertyGroup):

@@ -3,9 +3,9 @@
 import bpy
 
 from kinefuse.body.skeleton import SEGMENTS, part_of
-from kinefuse.calibration.verdicts import Verdict
+from kinefuse.calibration.suit.verdicts import Verdict
 from kinefuse.engine.messages import Status
-from kinefuse.plugs import TrackerStatus
+from kinefuse.plugin import TrackerStatus
 
 from ..session import PROP, session
 from ..settings import label

@@ -9,12 +9,12 @@ import gpu
 import numpy as np
 from gpu_extras.batch import batch_for_shader
 
+from kinefuse.alignment.status import SystemStatus
 from kinefuse.arrays import Array
 from kinefuse.body.skeleton import INDEX, tracked_ancestor
 from kinefuse.geometry.poses import Pose
 from kinefuse.measurements import PoseSamples
-from kinefuse.mixing.summary import SystemStatus
-from kinefuse.plugs import SILENT_AFTER
+from kinefuse.plugin import SILENT_AFTER
 
 from ..session import session
 

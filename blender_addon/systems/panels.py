@@ -2,9 +2,9 @@
 
 import bpy
 
+from kinefuse.alignment.state_machine import State
+from kinefuse.alignment.status import SystemStatus
 from kinefuse.engine.messages import Status
-from kinefuse.mixing.link import State
-from kinefuse.mixing.summary import SystemStatus
 
 from ..panels.widgets import Sidebar, paragraph
 from ..session import session

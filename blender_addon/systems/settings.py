@@ -10,9 +10,9 @@ from kinefuse.body.unity import VMC_PORT
 from kinefuse.engine.messages import MAIN
 from kinefuse.outputs import vrchat
 from kinefuse.outputs.osc import DEFAULT_RATE, MAX_RATE
-from kinefuse.sources import joints, mocopi, mvn, pose_protocol
-from kinefuse.sources.sockets import LOOPBACK
-from kinefuse.sources.systems import MAX_NAME
+from kinefuse.sources.net.sockets import LOOPBACK
+from kinefuse.sources.systems import mocopi, mvn, osc_joints, pose_protocol
+from kinefuse.sources.systems.base import MAX_NAME
 
 VERSION = 1
 
@@ -34,7 +34,7 @@ SOURCES = {
     "mvn": Kind("Xsens MVN", "MVN's Network Streamer", "mvn", mvn.DEFAULT_PORT, (*_HEARD, "character")),
     "steamvr": Kind("SteamVR", "The headset, controllers and trackers on this computer", "steamvr", 0, ()),
     "joints": Kind(
-        "Joints over OSC", "A Kinect or a webcam tracker", "joints", joints.DEFAULT_PORT, (*_HEARD, "axes", "level")
+        "Joints over OSC", "A Kinect or a webcam tracker", "joints", osc_joints.DEFAULT_PORT, (*_HEARD, "axes", "level")
     ),
     "pose-client": Kind(
         "TCP Poses", "Rigid bodies from a kinefuse pose server", "poses", pose_protocol.DEFAULT_PORT, ("host", "port")

@@ -4,9 +4,9 @@ from kinefuse.body.fabrik import reach
 from kinefuse.body.motion import Motion
 from kinefuse.errors import KinefuseError
 from kinefuse.outputs.bvh import write_bvh
-from kinefuse.solving import Solution, solve
+from kinefuse.pipeline import Solution, solve
 from kinefuse.takes import read_take, write_take
-from kinefuse.takes.logs.placing import UnassignedError
+from kinefuse.takes.logs.assignment import UnassignedError
 from kinefuse.takes.take import Take
 
 __version__ = "0.1.0"

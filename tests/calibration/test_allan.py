@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from devices import refusal, tracker
 from kinefuse import read_take, solve, write_take
-from kinefuse.calibration.allan import allan
+from kinefuse.calibration.imu.allan import allan
 from kinefuse.measurements import ImuSamples
 from kinefuse.simulate.faults import edited
 from support import degrees_apart, seeds, shared, simulated

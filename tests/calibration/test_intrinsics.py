@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 from devices import refusal, tracker
 from kinefuse import KinefuseError
-from kinefuse.calibration.intrinsics import fit_intrinsics
-from kinefuse.calibration.poses import WANTED, guidance, missing
+from kinefuse.calibration.imu.intrinsics import fit_intrinsics
+from kinefuse.calibration.imu.still_poses import WANTED, guidance, missing
 from kinefuse.devices import robot
 from kinefuse.devices.calibration_file import as_setting, read_calibration, read_recording
 from kinefuse.geometry.rotations import IDENTITY, X, Y, Z

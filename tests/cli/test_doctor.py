@@ -2,7 +2,7 @@ import json
 
 from kinefuse.cli import main
 from kinefuse.devices import checkup
-from kinefuse.sources.serial_port import Port
+from kinefuse.sources.net.serial_port import Port
 from support import loopback_socket
 
 

@@ -18,21 +18,22 @@ import pytest
 
 import kinefuse
 from kinefuse import cli
+from kinefuse.alignment.arrangement import Arrangement, Saved, stored_link, stored_pose
 from kinefuse.body.skeleton import Body
-from kinefuse.calibration.intrinsics import Intrinsics, SensorErrors
-from kinefuse.calibration.model import Calibration, Learned, Mounting
+from kinefuse.calibration.imu.intrinsics import Intrinsics, SensorErrors
+from kinefuse.calibration.suit.model import Calibration, Learned, Mounting
 from kinefuse.devices.calibration_file import read_calibration, write_calibration
-from kinefuse.engine.kinds import KINDS
 from kinefuse.engine.profiles import read_profile, write_profile
+from kinefuse.engine.registry import KINDS
 from kinefuse.files import read_json, write_json
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import from_rotvec
 from kinefuse.markers import layout
 from kinefuse.measurements import ALL_COLUMNS, COLUMNS
-from kinefuse.mixing.arrangement import Arrangement, Saved, stored_link, stored_pose
 from kinefuse.retarget.humanoid import read_map, write_map
 from kinefuse.simulate.phasespace import read_motion, read_optics
-from kinefuse.sources import pose_protocol, protocol, traits
+from kinefuse.sources.systems import pose_protocol, traits
+from kinefuse.sources.trackers import protocol
 from kinefuse.vision import setup
 from kinefuse.vision.camera import Camera
 

@@ -8,7 +8,7 @@ import pytest
 
 from compatibility.release import READERS, RELEASES, assert_holds, plain, surface
 from kinefuse import KinefuseError, __version__
-from kinefuse.sources.protocol import NewerVersionError
+from kinefuse.sources.trackers.protocol import NewerVersionError
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 

@@ -19,10 +19,10 @@ from kinefuse.engine.client import CaptureClient
 from kinefuse.engine.messages import Phase
 from kinefuse.errors import KinefuseError
 from kinefuse.simulate.filming.stages import arrivals, carried
-from kinefuse.sources.pose_protocol import SIZE, Decoder
+from kinefuse.sources.systems.pose_protocol import SIZE, Decoder
+from kinefuse.tracking.offline import setup_of
 from kinefuse.vision.feeds.frames import Feed, Frame
 from kinefuse.vision.preview import read_preview
-from kinefuse.vision.recorded import setup_of
 from kinefuse.vision.setup import read_setup
 from rooms import FRONT, HELD, ROOM, room_picture, write_room, write_still_video
 from support import wait_for

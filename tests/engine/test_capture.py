@@ -11,14 +11,14 @@ from kinefuse import KinefuseError, read_take, solve
 from kinefuse.body.skeleton import INDEX
 from kinefuse.engine.capture import Capture
 from kinefuse.engine.messages import Phase
-from kinefuse.engine.shaking import ShakeWatch
+from kinefuse.engine.shake_detection import ShakeWatch
 from kinefuse.geometry.rotations import heading
 from kinefuse.measurements import Sightings, vigour
-from kinefuse.plugs import TrackerStatus
+from kinefuse.plugin import TrackerStatus
 from kinefuse.simulate.faults import edited, fused_on_board, slipped
 from kinefuse.simulate.trackers import Network, datagrams, device_id
-from kinefuse.sources.link import Link
-from kinefuse.sources.protocol import decode
+from kinefuse.sources.trackers.jitter_buffer import Link
+from kinefuse.sources.trackers.protocol import decode
 from support import degrees_apart, performance, simulated
 
 CLEAN = Network()

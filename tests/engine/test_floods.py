@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from kinefuse.engine import demo
-from kinefuse.sources.roster import MAX_DEVICES
+from kinefuse.sources.trackers.roster import MAX_DEVICES
 from tooling.floods import flood
 
 

@@ -13,7 +13,7 @@ from kinefuse.engine import demo
 from kinefuse.engine.client import CaptureClient
 from kinefuse.engine.messages import Phase
 from kinefuse.engine.process import Outbox
-from kinefuse.plugs import Plug
+from kinefuse.plugin import Plug
 from support import loopback_socket, wait_for
 
 

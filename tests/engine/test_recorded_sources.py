@@ -11,13 +11,13 @@ from scipy.spatial.transform import Rotation
 
 from kinefuse import read_take, solve
 from kinefuse.body.skeleton import INDEX
+from kinefuse.engine.loop import Studio
 from kinefuse.engine.messages import MAIN
-from kinefuse.engine.studio import Studio
 from kinefuse.geometry.rotations import length
-from kinefuse.plugs import Plug
+from kinefuse.plugin import Plug
 from kinefuse.simulate.streams import PROTOCOLS
-from kinefuse.sources.pose_protocol import PoseRecord, encode
-from kinefuse.sources.udp import UdpTrackers
+from kinefuse.sources.systems.pose_protocol import PoseRecord, encode
+from kinefuse.sources.trackers.wifi import UdpTrackers
 from senders import FRAMES, pose_at
 from support import loopback_socket
 

@@ -14,8 +14,8 @@ from kinefuse.engine.messages import Phase
 from kinefuse.geometry.rotations import heading
 from kinefuse.simulate.faults import edited, fused_on_board
 from kinefuse.simulate.trackers import Network, datagrams, device_id
-from kinefuse.sources.protocol import decode, encode
-from kinefuse.sources.udp import UdpTrackers
+from kinefuse.sources.trackers.protocol import decode, encode
+from kinefuse.sources.trackers.wifi import UdpTrackers
 from support import degrees_apart, loopback_socket, performance, simulated
 
 

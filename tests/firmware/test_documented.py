@@ -4,7 +4,7 @@ import json
 import re
 
 from devices import tracker
-from kinefuse.sources.serial_port import open_port
+from kinefuse.sources.net.serial_port import open_port
 from support import wait_for
 from tooling.environments import ROOT
 

@@ -12,18 +12,18 @@ import pytest
 from devices import cable, refusal, tracker
 from kinefuse import KinefuseError
 from kinefuse.arrays import moving_average
-from kinefuse.calibration.intrinsics import fit_intrinsics
+from kinefuse.calibration.imu.intrinsics import fit_intrinsics
 from kinefuse.cli.tracker import sensors
-from kinefuse.devices import flashing, setup
-from kinefuse.devices.calibrating import store_fit
+from kinefuse.devices import flash, setup
 from kinefuse.devices.calibration_file import read_calibration
 from kinefuse.devices.connection import Connection, NoAnswerError
+from kinefuse.devices.sensor_calibration import store_fit
 from kinefuse.devices.setup import describe
 from kinefuse.files import written_atomically
 from kinefuse.measurements import OrientationSamples, joined
-from kinefuse.sources import serial_port
-from kinefuse.sources.serial_lines import SerialTracker
-from kinefuse.sources.udp import UdpTrackers
+from kinefuse.sources.net import serial_port
+from kinefuse.sources.trackers.serial_lines import SerialTracker
+from kinefuse.sources.trackers.wifi import UdpTrackers
 from support import loopback_socket, wait_for
 from tooling.faulty_sensor import GYRO_NOISE, FaultySensor
 
@@ -168,7 +168,7 @@ def test_mpremote_installs_the_firmware_and_keeps_the_settings(board, capsys, ru
             assert tracker(capsys, "show", "--usb", usb)["firmware"] == running
         shown = tracker(capsys, "flash", "--usb", usb)
     assert (shown["firmware"], shown["part"]) == ("tracker", "head")
-    for file in flashing.firmware_files("tracker"):
+    for file in flash.firmware_files("tracker"):
         assert (one.flash / file.name).read_bytes() == file.read_bytes()
 
 

@@ -11,11 +11,11 @@ from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 
 from kinefuse.arrays import interpolate
-from kinefuse.devices.flashing import FIRMWARES, firmware_files
+from kinefuse.devices.flash import FIRMWARES, firmware_files
 from kinefuse.geometry.rotations import Z, accumulate, angle_between, from_quaternion, from_rotvec, inverse, rotate
 from kinefuse.measurements import GRAVITY, ImuSamples, joined
-from kinefuse.sources.protocol import decode
-from kinefuse.sources.udp import UdpTrackers
+from kinefuse.sources.trackers.protocol import decode
+from kinefuse.sources.trackers.wifi import UdpTrackers
 from support import degrees_apart, loopback_socket, seeds, wait_for
 from tooling import micropython
 from tooling.environments import ROOT

@@ -7,17 +7,17 @@ from numpy.testing import assert_allclose
 
 from filmed import lone, shot
 from kinefuse.geometry.rotations import from_rotvec, inverse, to_rotvec
-from kinefuse.markers.banded import Normal
-from kinefuse.markers.batch import solutions
-from kinefuse.markers.chain import Chain, Joint, Mark, Prior
-from kinefuse.markers.coasting import Coasting
 from kinefuse.markers.detectors import Detectors, Seen
-from kinefuse.markers.fixed_lag import marginalised
-from kinefuse.markers.graph import Estimate, Graph
-from kinefuse.markers.inertial import Inertial
-from kinefuse.markers.preintegration import preintegrate, steps_between
-from kinefuse.markers.sighting import ROBUST
-from kinefuse.markers.state import CHIP, CONSTANTS, State
+from kinefuse.markers.graph.banded import Normal
+from kinefuse.markers.graph.batch import solutions
+from kinefuse.markers.graph.chain import Chain, Joint, Mark, Prior
+from kinefuse.markers.graph.detector_factor import ROBUST
+from kinefuse.markers.graph.fixed_lag import marginalised
+from kinefuse.markers.graph.imu_factor import Inertial
+from kinefuse.markers.graph.motion_prior import Coasting
+from kinefuse.markers.graph.optimizer import Estimate, Graph
+from kinefuse.markers.graph.preintegration import preintegrate, steps_between
+from kinefuse.markers.graph.state import CHIP, CONSTANTS, State
 from kinefuse.measurements import GRAVITY, ImuSamples
 from kinefuse.simulate.optics import Optics
 from kinefuse.simulate.scenarios import cube

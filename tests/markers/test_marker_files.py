@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from filmed import OPTICS, error, lone, marker, plate, shot
 from kinefuse import KinefuseError, read_take
 from kinefuse.geometry.rotations import X, Y, Z
-from kinefuse.markers.solving import solve_markers
-from kinefuse.markers.writing import write_markers
+from kinefuse.markers.export import write_markers
+from kinefuse.markers.pipeline import solve_markers
 from kinefuse.simulate.optics import Stage, film
 from kinefuse.simulate.phasespace import read_motion, read_optics, write_truth
 from kinefuse.takes.c3d_file import write_c3d

@@ -7,7 +7,7 @@ from filmed import PLATE, lone, shot, wandering
 from kinefuse.body.skeleton import INDEX, Body, n_pose
 from kinefuse.geometry.rotations import length
 from kinefuse.markers.labels import Labels, Witnesses, mend_gaps, mend_identities, mend_jumps
-from kinefuse.markers.marker_sets import segments_of
+from kinefuse.markers.plug_in_gait import segments_of
 from kinefuse.simulate.outfits import PLUG_IN_GAIT, worn
 from support import degrees_apart
 

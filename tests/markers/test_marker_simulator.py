@@ -10,7 +10,7 @@ from kinefuse import KinefuseError, solve
 from kinefuse.arrays import runs
 from kinefuse.body.skeleton import INDEX, JOINTS, PARENTS, Body, n_pose, t_pose
 from kinefuse.geometry.rotations import IDENTITY, X, Z, about, inverse, length, rotate, unit
-from kinefuse.markers.solving import METHODS, solve_markers
+from kinefuse.markers.pipeline import METHODS, solve_markers
 from kinefuse.measurements import GRAVITY, ImuSamples, Sightings
 from kinefuse.retarget.rig import Rig
 from kinefuse.simulate.clips import performance_of

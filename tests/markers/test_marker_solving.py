@@ -9,7 +9,7 @@ from kinefuse import KinefuseError
 from kinefuse.geometry.rotations import Z, about, from_rotvec, length
 from kinefuse.markers import methods
 from kinefuse.markers.layout import Layout, RigidBody
-from kinefuse.markers.solving import solve_markers
+from kinefuse.markers.pipeline import solve_markers
 from kinefuse.measurements import ImuSamples, PoseSamples, Sightings
 from kinefuse.simulate.optics import Optics, Stage, Target, film
 from kinefuse.simulate.outfits import MARKER

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from oscpy.parser import read_packet
 from scipy.spatial.transform import Rotation
 
-from kinefuse.engine.kinds import open_plug
+from kinefuse.engine.registry import open_plug
 from senders import UNITY, Wire, pose_at, world
 from support import loopback_socket
 

@@ -15,7 +15,7 @@ from kinefuse.errors import KinefuseError
 from kinefuse.geometry.rotations import from_quaternion, length
 from kinefuse.outputs.tcp import MAX_CLIENTS, Broadcaster
 from kinefuse.simulate.filming.stages import carried
-from kinefuse.sources.pose_protocol import SIZE, Decoder, PoseRecord, encode
+from kinefuse.sources.systems.pose_protocol import SIZE, Decoder, PoseRecord, encode
 from support import degrees_apart, wait_for
 from tooling.environments import ROOT
 

@@ -10,7 +10,7 @@ from kinefuse import KinefuseError, write_bvh
 from kinefuse.body.editing import footing
 from kinefuse.body.skeleton import FEET, INDEX, Body
 from kinefuse.geometry.rotations import IDENTITY, X, Y, Z, about, angle_between, heading, inverse, length, rotate
-from kinefuse.loading import load_motion
+from kinefuse.motion_files import load_motion
 from kinefuse.retarget.recipe import Recipe, perform
 from kinefuse.retarget.retargeter import Retargeter, Style
 from rigs import make_rig, posed, with_bones

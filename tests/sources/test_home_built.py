@@ -15,10 +15,10 @@ from devices import Everyone, Listener, cable
 from kinefuse import KinefuseError, Take, solve
 from kinefuse.geometry.rotations import from_quaternion
 from kinefuse.measurements import GRAVITY, joined
-from kinefuse.sources import serial_port
-from kinefuse.sources.rvc import RvcTracker
-from kinefuse.sources.serial_lines import SerialTracker
-from kinefuse.sources.text_udp import PARTS, TextTrackers
+from kinefuse.sources.net import serial_port
+from kinefuse.sources.trackers.rvc import RvcTracker
+from kinefuse.sources.trackers.serial_lines import SerialTracker
+from kinefuse.sources.trackers.text_udp import PARTS, TextTrackers
 from support import performance, simulated, tracked_error, wait_for
 
 HALF = 0.5**0.5

@@ -4,8 +4,8 @@ import socket
 import numpy as np
 import pytest
 
-from kinefuse.engine.kinds import open_plug
-from kinefuse.sources.pose_protocol import PoseRecord, encode
+from kinefuse.engine.registry import open_plug
+from kinefuse.sources.systems.pose_protocol import PoseRecord, encode
 from support import wait_for
 
 

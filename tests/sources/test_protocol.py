@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from kinefuse.body.skeleton import SEGMENTS
 from kinefuse.measurements import COLUMNS
-from kinefuse.sources.protocol import BadPacketError, NewerVersionError, Packet, decode, encode
+from kinefuse.sources.trackers.protocol import BadPacketError, NewerVersionError, Packet, decode, encode
 from support import seeds
 from tooling.environments import ROOT
 

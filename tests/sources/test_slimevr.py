@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from devices import Everyone, Listener
 from kinefuse import KinefuseError, solve
-from kinefuse.sources.slimevr import TURNED, SlimeTrackers
+from kinefuse.sources.trackers.slimevr import TURNED, SlimeTrackers
 from support import loopback_socket, performance, simulated, tracked_error
 from tooling.slimevr_trackers import received
 

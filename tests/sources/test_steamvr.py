@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from kinefuse.engine.kinds import open_plug
+from kinefuse.engine.registry import open_plug
 from kinefuse.errors import KinefuseError
 from support import wait_for
 

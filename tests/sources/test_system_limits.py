@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from kinefuse.engine.kinds import open_plug
+from kinefuse.engine.registry import open_plug
 from kinefuse.errors import KinefuseError
-from kinefuse.sources.listening import MAX_BYTE_RATE
-from kinefuse.sources.systems import SenderClock
-from kinefuse.sources.traits import MAX_SENSORS
+from kinefuse.sources.systems.base import SenderClock
+from kinefuse.sources.systems.traits import MAX_SENSORS
+from kinefuse.sources.systems.udp import MAX_BYTE_RATE
 from senders import FRAMES, Wire, assert_pose, box, bundle, mvn_frame, osc, pose_at, vmc, vmc_frame
 from support import loopback_socket
 

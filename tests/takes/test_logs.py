@@ -13,8 +13,8 @@ import logfiles
 from kinefuse import KinefuseError, UnassignedError, read_take
 from kinefuse.cli import main
 from kinefuse.geometry.rotations import from_quaternion
-from kinefuse.loading import recording_at, takes_in
-from kinefuse.takes.logs import finding
+from kinefuse.motion_files import recording_at, takes_in
+from kinefuse.takes.logs import discovery
 from kinefuse.takes.logs.naming import segment_in
 from logfiles import FUSED, NAMES, RAW, G, numbered, plain, table, truth, turns, write
 from support import shared
@@ -493,7 +493,7 @@ def test_info_shows_what_was_understood_and_names_stay_text(tmp_path, capsys):
 def test_a_zip_that_unpacks_beyond_the_limit_is_refused_unread(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "hips.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("hips.csv", "0" * 2**21)
-    monkeypatch.setattr(finding, "MAX_BYTES", 2**20)
+    monkeypatch.setattr(discovery, "MAX_BYTES", 2**20)
     with pytest.raises(KinefuseError, match="larger than 1 MB"):
         read_take(tmp_path / "hips.zip")
 

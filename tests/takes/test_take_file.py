@@ -10,7 +10,7 @@ from mcap.writer import Writer
 from numpy.testing import assert_allclose
 
 from kinefuse import KinefuseError, read_take, write_take
-from kinefuse.calibration.model import Calibration, Learned, Mounting
+from kinefuse.calibration.suit.model import Calibration, Learned, Mounting
 from kinefuse.simulate.faults import edited, fused_on_board
 from kinefuse.takes import mcap_file
 from kinefuse.takes.mcap_file import TakeWriter

@@ -8,7 +8,7 @@ import numpy as np
 from kinefuse import Motion, read_take, solve
 from kinefuse.arrays import Array
 from kinefuse.body.skeleton import INDEX, SIDES
-from kinefuse.geometry.rotations import Z, angle_between, best_fit, cross, inverse, length, to_rotvec, unit
+from kinefuse.geometry.rotations import Z, angle_between, cross, inverse, kabsch, length, to_rotvec, unit
 from tooling.in_blender.characters import Character
 
 SAMPLES = 200
@@ -45,9 +45,9 @@ def measure(character: Character, motion: Motion) -> dict[str, float]:
     heads, true_heads = scale * poses[..., :3, 3] @ facing, motion.positions()[frames][:, :, _JOINTS]
 
     # A bone should lie along its segment, and keep one and the same twist against it. The head has no offset at all.
-    turns = facing.T @ best_fit(inverse(rest[:, :3, :3]), inverse(poses[:, 0, :, :3, :3])) @ facing
+    turns = facing.T @ kabsch(inverse(rest[:, :3, :3]), inverse(poses[:, 0, :, :3, :3])) @ facing
     offsets = inverse(motion.rotations[frames[:, 0]][:, _JOINTS]) @ turns
-    usual = best_fit(np.eye(3), inverse(offsets.mean(0)))
+    usual = kabsch(np.eye(3), inverse(offsets.mean(0)))
     usual[0] = np.eye(3)
     errors = length(to_rotvec(inverse(usual) @ offsets))
     for group in (_ARMS, _LEGS):

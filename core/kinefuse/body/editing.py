@@ -9,7 +9,7 @@ from kinefuse.arrays import Array, smooth, spans
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import CONTACTS, INDEX, SIDES, SOLES
 from kinefuse.errors import KinefuseError
-from kinefuse.geometry.rotations import Y, Z, about, best_fit, from_rotvec, heading, inverse, length, rotate, to_rotvec
+from kinefuse.geometry.rotations import Y, Z, about, from_rotvec, heading, inverse, kabsch, length, rotate, to_rotvec
 
 PLANTED = 0.3  # the contact value from which a point counts as planted
 FLICKER = 0.08  # s; a shorter contact, or a shorter lapse in one, is none
@@ -63,7 +63,7 @@ def smoothed(motion: Motion, seconds: float) -> Motion:
     """With all that is faster than about `seconds` taken out, and no delay."""
     if (width := _frames(motion, seconds)) < 2:
         return motion
-    rotations = best_fit(np.eye(3), inverse(smooth(motion.rotations, width)))
+    rotations = kabsch(np.eye(3), inverse(smooth(motion.rotations, width)))
     return replace(motion, root=smooth(motion.root, width), rotations=rotations)
 
 

@@ -11,7 +11,7 @@ from kinefuse.body.limits import limited
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import INDEX, JOINTS, PARENTS, SIDES
 from kinefuse.errors import KinefuseError
-from kinefuse.geometry.rotations import between, inverse, length, rotate, unit
+from kinefuse.geometry.rotations import inverse, length, rotate, shortest_arc, unit
 
 # For each end effector, its limb's joints, and the way along the upper segment's Y that the middle one bends out.
 LIMBS = {
@@ -33,7 +33,7 @@ def reach_chain(chain: Array, target: Array, iterations: int, outward: Array | N
     exactly straight one only if `outward` (..., 3) says by how much to push its middle aside for each metre too long.
     """
     base = chain[..., 0, :]
-    swing = between(chain[..., -1, :] - base, target - base)
+    swing = shortest_arc(chain[..., -1, :] - base, target - base)
     swung = base[..., None, :] + rotate(swing[..., None, :, :], chain - base[..., None, :])
     if outward is not None:
         excess = np.maximum(length(chain[..., -1, :] - base) - length(target - base), 0)
@@ -55,8 +55,8 @@ def bend_limbs(rotations: Array, positions: Array, ends: list[str], targets: Arr
     chains = positions[:, joints]
     bent = reach_chain(chains, targets, iterations, rotations[:, joints[:, 0]][..., 1] * outward[:, None])
     # Both bones first swing as one, so that the hinge between them stays true.
-    swing = between(chains[:, :, 2:] - chains[:, :, :1], bent[:, :, 2:] - bent[:, :, :1])
-    bend = between(rotate(swing, chains[:, :, 1:] - chains[:, :, :2]), bent[:, :, 1:] - bent[:, :, :2])
+    swing = shortest_arc(chains[:, :, 2:] - chains[:, :, :1], bent[:, :, 2:] - bent[:, :, :1])
+    bend = shortest_arc(rotate(swing, chains[:, :, 1:] - chains[:, :, :2]), bent[:, :, 1:] - bent[:, :, :2])
     rotations[:, joints[:, :2]] = bend @ swing @ rotations[:, joints[:, :2]]
 
 
@@ -87,7 +87,7 @@ def reach(motion: Motion, targets: Mapping[str, ArrayLike], *, move_root: bool =
         if upper and (done or upper == ["head"]):
             spine = positions()[:, _SPINE]
             bent = reach_chain(spine, spine[:, -1] + misses(upper), ITERATIONS)
-            turns = between(np.diff(spine, axis=1), np.diff(bent, axis=1))
+            turns = shortest_arc(np.diff(spine, axis=1), np.diff(bent, axis=1))
             rotations[:, _SPINE[:-1]] = turns @ rotations[:, _SPINE[:-1]]
             rotations[:, _RIDERS] = turns[:, -1:] @ rotations[:, _RIDERS]
         if ends:

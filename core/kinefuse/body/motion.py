@@ -9,7 +9,7 @@ import numpy as np
 from kinefuse.arrays import Array, bracket, interpolate
 from kinefuse.body.skeleton import CONTACTS, JOINTS, Body
 from kinefuse.errors import KinefuseError
-from kinefuse.geometry.rotations import blend
+from kinefuse.geometry.rotations import slerp
 
 MIN_FPS, MAX_FPS = 1, 1000
 HOLDING = (0.15, 0.5)  # the contact values at which a pin starts to hold, and holds fully
@@ -53,7 +53,7 @@ class Motion:
         before, after, share = bracket(self.time, time)
         rotations = np.empty((len(time), *self.rotations.shape[1:]))
         for joint in range(len(JOINTS)):
-            rotations[:, joint] = blend(self.rotations[before, joint], self.rotations[after, joint], share)
+            rotations[:, joint] = slerp(self.rotations[before, joint], self.rotations[after, joint], share)
         contacts = interpolate(self.time, self.contacts, time)
         return Motion(self.body, time, interpolate(self.time, self.root, time), rotations, contacts)
 

@@ -11,13 +11,13 @@ from kinefuse.geometry.rotations import (
     Y,
     Z,
     about,
-    blend,
     cross,
     from_rotvec,
     heading,
     inverse,
     length,
     rotate,
+    slerp,
     unit,
 )
 
@@ -37,9 +37,9 @@ def complete(tracked: Mapping[str, Array]) -> Array:
     hips = pose["hips"]
     chest = pose.setdefault("chest", pose.get("spine", hips))
     if "spine" not in pose:
-        pose["spine"] = blend(hips, chest, 1 / 3)
+        pose["spine"] = slerp(hips, chest, 1 / 3)
     trunk = np.array([pose["spine"], chest, pose.setdefault("head", chest)])
-    pose["mid_spine"], pose["neck"] = blend(trunk[:-1], trunk[1:], 0.5)
+    pose["mid_spine"], pose["neck"] = slerp(trunk[:-1], trunk[1:], 0.5)
     for side in SIDES:
         thigh, shank, foot = (f"{side}_{part}" for part in ("upper_leg", "lower_leg", "foot"))
         if thigh not in pose:
@@ -75,7 +75,7 @@ def _hips(tracked: Mapping[str, Array]) -> Array:
     thighs = [tracked[name] for side in SIDES if (name := f"{side}_upper_leg") in tracked]
     across = np.sum([rotation[..., 0] for rotation in thighs or tracked.values()], 0)
     legs = about(Z, np.arctan2(across[:, 1], across[:, 0]))
-    return legs if trunk is None else blend(legs, trunk, 0.7) if thighs else trunk
+    return legs if trunk is None else slerp(legs, trunk, 0.7) if thighs else trunk
 
 
 def _hanging_arm(pose: Mapping[str, Array], left: int) -> Array:
@@ -100,12 +100,12 @@ def _swung_forward(leg: Array) -> Array:
 
 def _shank_under(thigh: Array) -> Array:
     """A shank hangs from a raised thigh and lines up with one that trails."""
-    return blend(thigh, _upright(thigh), _swung_forward(thigh))
+    return slerp(thigh, _upright(thigh), _swung_forward(thigh))
 
 
 def _thigh_over(shank: Array) -> Array:
     """A knee cannot bend forward, so a shank that swings forward takes its thigh along."""
-    return blend(_upright(shank), shank, _swung_forward(shank))
+    return slerp(_upright(shank), shank, _swung_forward(shank))
 
 
 def _foot_under(shank: Array) -> Array:

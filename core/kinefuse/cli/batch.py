@@ -7,9 +7,9 @@ from kinefuse.body.motion import MAX_FPS, MIN_FPS
 from kinefuse.cli.common import add_json, between, report, say, warn
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable, same_file
-from kinefuse.loading import load_motion, takes_in
+from kinefuse.motion_files import load_motion, takes_in
 from kinefuse.outputs.bvh import DEFAULT_FPS, write_clip
-from kinefuse.retarget.adopting import rig_of
+from kinefuse.retarget.from_clip import rig_of
 from kinefuse.retarget.humanoid import read_map
 from kinefuse.retarget.recipe import ROOT_MOTIONS, Recipe, as_clip, perform
 from kinefuse.retarget.retargeter import Retargeter, Style

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from kinefuse.body.skeleton import LENGTHS
-from kinefuse.fusion.method import FILTER_NAMES, WHOLE_BODY, Progress
+from kinefuse.pipeline import Solution, solve
+from kinefuse.progress import Progress
 from kinefuse.simulate.trackers import Network, datagrams, stream
-from kinefuse.solving import Solution, solve
-from kinefuse.sources.protocol import DEFAULT_PORT
-from kinefuse.sources.sockets import LOOPBACK
+from kinefuse.solver.options import FILTER_NAMES, WHOLE_BODY
+from kinefuse.sources.net.sockets import LOOPBACK
+from kinefuse.sources.trackers.protocol import DEFAULT_PORT
 from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS, HINTS, MAX_RATE, MIN_RATE, TIME_UNITS
 from kinefuse.takes.take import Take
 

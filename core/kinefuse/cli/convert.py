@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from kinefuse.cli.common import add_json, report_take, warn
-from kinefuse.cli.reading import add_reading, read
+from kinefuse.cli.take_options import add_reading, read
 from kinefuse.takes import write_take
 
 

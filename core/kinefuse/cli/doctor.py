@@ -6,7 +6,7 @@ from dataclasses import asdict
 from kinefuse.cli.common import add_json, report
 from kinefuse.devices.checkup import State, check_all
 from kinefuse.errors import KinefuseError
-from kinefuse.sources.sockets import ALL_NETWORKS
+from kinefuse.sources.net.sockets import ALL_NETWORKS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

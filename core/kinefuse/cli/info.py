@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kinefuse.cli.common import add_json, report, warn
-from kinefuse.cli.reading import add_reading, read
+from kinefuse.cli.take_options import add_reading, read
 from kinefuse.measurements import Samples, columns_of
 from kinefuse.takes.take import Take
 

@@ -10,23 +10,23 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from kinefuse.alignment.arrangement import SETTINGS
+from kinefuse.alignment.status import SystemStatus
 from kinefuse.body.skeleton import DEFAULT_HEIGHT, Body
 from kinefuse.cli.common import add_json, add_performer, between, report_take, say, warn
 from kinefuse.engine.capture import MAX_COUNTDOWN
 from kinefuse.engine.client import CaptureClient
-from kinefuse.engine.kinds import KINDS
 from kinefuse.engine.messages import Phase, Status
+from kinefuse.engine.registry import KINDS
 from kinefuse.errors import KinefuseError
 from kinefuse.files import read_json, require_writable, write_json
-from kinefuse.mixing.arrangement import SETTINGS
-from kinefuse.mixing.summary import SystemStatus
-from kinefuse.sources.protocol import DEFAULT_PORT
-from kinefuse.sources.sockets import ALL_NETWORKS
-from kinefuse.sources.traits import VERSION
+from kinefuse.sources.net.sockets import ALL_NETWORKS
+from kinefuse.sources.systems.traits import VERSION
+from kinefuse.sources.trackers.protocol import DEFAULT_PORT
 from kinefuse.takes import read_take
 from kinefuse.takes.mcap_file import SUFFIX, refuse_existing
 from kinefuse.takes.take import MAX_SECONDS
-from kinefuse.ticks import MAX_GAP
+from kinefuse.timing.resampling import MAX_GAP
 
 POLL = 0.05  # s
 GATHER = 1.0  # s without a new tracker, after which the suit is taken to be complete

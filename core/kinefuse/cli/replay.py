@@ -9,7 +9,7 @@ import numpy as np
 
 from kinefuse.cli.common import add_streaming, say, send, warn
 from kinefuse.errors import KinefuseError
-from kinefuse.loading import is_bvh, load_motion
+from kinefuse.motion_files import is_bvh, load_motion
 from kinefuse.simulate.streams import PROTOCOLS, departures
 from kinefuse.simulate.trackers import Network, delivered, stream
 from kinefuse.takes import read_take

@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 
 from kinefuse.cli.common import add_json, add_solving, report, solved, warn
-from kinefuse.cli.reading import add_reading, read
+from kinefuse.cli.take_options import add_reading, read
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable
-from kinefuse.reporting import as_text, summary, write_page
+from kinefuse.report import as_text, summary, write_page
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

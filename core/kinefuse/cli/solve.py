@@ -6,7 +6,7 @@ from pathlib import Path
 from kinefuse.body.motion import MAX_FPS, MIN_FPS
 from kinefuse.body.skeleton import LENGTHS
 from kinefuse.cli.common import add_json, add_solving, between, report, solved, warn
-from kinefuse.cli.reading import add_reading, read
+from kinefuse.cli.take_options import add_reading, read
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable
 from kinefuse.outputs.bvh import DEFAULT_FPS, write_bvh

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.calibration.allan import Allan
+from kinefuse.calibration.imu.allan import Allan
 
 WIDTH, HEIGHT = 400, 300  # pixels of each plot
 LEFT, TOP, BOTTOM = 70, 34, 46

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from kinefuse.calibration.intrinsics import MAX_BIAS, MAX_SKEW, Intrinsics, SensorErrors
+from kinefuse.calibration.imu.intrinsics import MAX_BIAS, MAX_SKEW, Intrinsics, SensorErrors
 from kinefuse.errors import KinefuseError
 from kinefuse.files import read_json, write_json
 from kinefuse.geometry.rotations import IDENTITY
 from kinefuse.measurements import ImuSamples
-from kinefuse.sources.protocol import MAX_NOISE
+from kinefuse.sources.trackers.protocol import MAX_NOISE
 from kinefuse.takes import read_take
 
 VERSION = 1

@@ -15,11 +15,13 @@ from kinefuse import __version__
 from kinefuse.body.skeleton import Body
 from kinefuse.body.unity import VMC_PORT
 from kinefuse.errors import KinefuseError
+from kinefuse.pipeline import solve
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import perform
-from kinefuse.solving import solve
-from kinefuse.sources import joints, mocopi, mvn, protocol, serial_port, slimevr_packets, text_udp
-from kinefuse.sources.sockets import ALL_NETWORKS, listen, own_address
+from kinefuse.sources.net import serial_port
+from kinefuse.sources.net.sockets import ALL_NETWORKS, listen, own_address
+from kinefuse.sources.systems import mocopi, mvn, osc_joints
+from kinefuse.sources.trackers import protocol, slimevr_packets, text_udp
 from kinefuse.vision.feeds import devices
 from kinefuse.vision.feeds.webcam import forbidden
 from kinefuse.vision.libraries import opencv, realsense
@@ -41,7 +43,7 @@ _PORTS = {
     "VMC": (VMC_PORT, "a VTuber program"),
     "mocopi": (mocopi.DEFAULT_PORT, "a mocopi receiver"),
     "Xsens MVN": (mvn.DEFAULT_PORT, "an MVN plug-in"),
-    "joints over OSC": (joints.DEFAULT_PORT, "another capture"),
+    "joints over OSC": (osc_joints.DEFAULT_PORT, "another capture"),
 }
 MAX_SELF_TEST_ERROR = 0.5  # m
 

@@ -11,8 +11,8 @@ from typing import Any, Self
 
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import ImuSamples
-from kinefuse.sources.protocol import decode
-from kinefuse.sources.serial_port import open_port
+from kinefuse.sources.net.serial_port import open_port
+from kinefuse.sources.trackers.protocol import decode
 
 VERSION = 1
 ANSWER_WAIT = 6.0  # s; opening the port restarts some boards

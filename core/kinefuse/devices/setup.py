@@ -9,9 +9,9 @@ from typing import Any
 
 from kinefuse.devices.connection import ANSWER_WAIT, Connection, NoAnswerError
 from kinefuse.errors import KinefuseError
-from kinefuse.sources import serial_port
-from kinefuse.sources.protocol import BODY_PARTS
-from kinefuse.sources.sockets import LOOPBACK, own_address
+from kinefuse.sources.net import serial_port
+from kinefuse.sources.net.sockets import LOOPBACK, own_address
+from kinefuse.sources.trackers.protocol import BODY_PARTS
 
 MODES = ("raw", "quaternion", "euler")
 BOARDS = {"d32": "LOLIN D32", "huzzah32": "Adafruit HUZZAH32", "devkit": "ESP32 DevKit"}

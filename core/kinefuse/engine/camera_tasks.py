@@ -13,20 +13,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from kinefuse.calibration.cameras import steps
+from kinefuse.calibration.cameras.print_sheets import write_board, write_tags
 from kinefuse.engine.camera_worker import RETRY
-from kinefuse.engine.child import from_parent
+from kinefuse.engine.child_process import from_parent
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable
-from kinefuse.vision import steps
 from kinefuse.vision.boards import Board
+from kinefuse.vision.detection import Spotter
 from kinefuse.vision.feeds import devices, is_device, open_feed
+from kinefuse.vision.feeds.multi import Guide
 from kinefuse.vision.feeds.newest import Newest
 from kinefuse.vision.libraries import opencv
 from kinefuse.vision.preview import Preview
 from kinefuse.vision.setup import read_setup, setup_from_json, write_setup
-from kinefuse.vision.sheets import write_board, write_tags
-from kinefuse.vision.spotting import Spotter
-from kinefuse.vision.watching import Guide
 
 
 def _answer(**fields: object) -> None:

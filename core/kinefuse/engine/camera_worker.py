@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from kinefuse.engine.child import finish, spawn
+from kinefuse.engine.child_process import finish, spawn
 from kinefuse.errors import KinefuseError
 
 RETRY = 1.0  # s between attempts to open a camera

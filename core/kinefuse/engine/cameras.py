@@ -14,12 +14,12 @@ from kinefuse.engine.pose_server import serve as serve_poses
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import Samples, Sightings
 from kinefuse.outputs.tcp import Broadcaster
-from kinefuse.plugs import Plug, PlugStatus
-from kinefuse.sources.sockets import LOOPBACK
+from kinefuse.plugin import Plug, PlugStatus
+from kinefuse.sources.net.sockets import LOOPBACK
+from kinefuse.tracking.bodies import Tracking
 from kinefuse.vision.libraries import require_opencv
+from kinefuse.vision.pnp import CORNER_NOISE
 from kinefuse.vision.setup import SYSTEM, read_setup, write_setup
-from kinefuse.vision.tracking import Tracking
-from kinefuse.vision.views import CORNER_NOISE
 
 RATE_SPAN = 2.0  # s over which rates are taken
 MAX_DROPPED = 0.15  # the share of pictures beyond which the user is told

@@ -11,28 +11,28 @@ from typing import Any
 
 import numpy as np
 
+from kinefuse.alignment.status import SystemStatus
 from kinefuse.arrays import Array
 from kinefuse.body.editing import moved
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import SEGMENTS, Body
-from kinefuse.calibration.npose import reposed, require_hips
-from kinefuse.calibration.verdicts import CalibrationError, Verdict
-from kinefuse.engine.calibrating import LiveCalibration
+from kinefuse.calibration.suit.npose import reposed, require_hips
+from kinefuse.calibration.suit.verdicts import CalibrationError, Verdict
+from kinefuse.engine.live_calibration import LiveCalibration
 from kinefuse.engine.messages import Phase
 from kinefuse.engine.systems import LiveSystems
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable
-from kinefuse.fusion.live import LiveSolver
-from kinefuse.fusion.method import FALLBACK, WHOLE_BODY, Method
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import Z, about, heading
 from kinefuse.measurements import ImuSamples, OrientationSamples, PoseSamples, Samples
-from kinefuse.mixing.summary import SystemStatus
-from kinefuse.plugs import SILENT_AFTER
-from kinefuse.sources.traits import SETUP
+from kinefuse.plugin import SILENT_AFTER
+from kinefuse.solver.live import LiveSolver
+from kinefuse.solver.options import FALLBACK, WHOLE_BODY, Method
+from kinefuse.sources.systems.traits import SETUP
 from kinefuse.takes.mcap_file import TakeWriter, refuse_existing
 from kinefuse.takes.take import MAX_SECONDS, Take
-from kinefuse.ticks import MAX_GAP, Synchronizer, Ticks
+from kinefuse.timing.resampling import MAX_GAP, Synchronizer, Ticks
 
 SOLVED_TOGETHER = 2  # ticks, which is one packet's worth. They cost little more than one.
 FLUSH_INTERVAL = 0.25  # s; a crash loses what came after the last flush

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import Body
-from kinefuse.engine.child import finish, spawn
+from kinefuse.engine.child_process import finish, spawn
 from kinefuse.engine.messages import MAIN, Status, decode_fixes, decode_pose, decode_status
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import PoseSamples

@@ -4,11 +4,11 @@ import sys
 import threading
 
 from kinefuse.body.skeleton import Body
-from kinefuse.engine.child import finish, from_parent, spawn
+from kinefuse.engine.child_process import finish, from_parent, spawn
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import perform
 from kinefuse.simulate.trackers import Network, datagrams, device_id, stream
-from kinefuse.sources.sockets import LOOPBACK
+from kinefuse.sources.net.sockets import LOOPBACK
 
 SUIT = SUITS[15]
 PLACEMENT = {device_id(segment): segment for segment in SUIT}

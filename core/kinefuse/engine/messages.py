@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from kinefuse.alignment.status import SystemStatus
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import CONTACTS, JOINTS, Body
 from kinefuse.measurements import PoseSamples
-from kinefuse.mixing.summary import SystemStatus
-from kinefuse.plugs import PlugStatus, TrackerStatus
+from kinefuse.plugin import PlugStatus, TrackerStatus
 
 # The capture that is always there. Others, for a second performer or a prop, have any other one-word name.
 MAIN = "main"

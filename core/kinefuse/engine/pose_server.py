@@ -7,12 +7,12 @@ import numpy as np
 
 from kinefuse.geometry.rotations import to_quaternion
 from kinefuse.outputs.tcp import Broadcaster
-from kinefuse.sources.pose_protocol import PoseRecord, encode
+from kinefuse.sources.systems.pose_protocol import PoseRecord, encode
 from kinefuse.takes.take import Take
-from kinefuse.ticks import STEP
-from kinefuse.vision.outside_in import Estimate
-from kinefuse.vision.recorded import rounds, setup_of
-from kinefuse.vision.tracking import Tracking
+from kinefuse.timing.resampling import STEP
+from kinefuse.tracking.bodies import Tracking
+from kinefuse.tracking.offline import rounds, setup_of
+from kinefuse.tracking.rigid.tracker import Estimate
 
 
 def serve(server: Broadcaster, tracking: Tracking, estimates: Mapping[str, Sequence[Estimate]]) -> None:

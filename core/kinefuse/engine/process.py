@@ -9,11 +9,11 @@ import time
 from typing import Any, BinaryIO
 
 from kinefuse.body.motion import Motion
-from kinefuse.engine.child import from_parent
+from kinefuse.engine.child_process import from_parent
+from kinefuse.engine.loop import Studio
 from kinefuse.engine.messages import encode_fixes, encode_pose, encode_status
-from kinefuse.engine.studio import Studio
 from kinefuse.errors import KinefuseError
-from kinefuse.sources.udp import UdpTrackers
+from kinefuse.sources.trackers.wifi import UdpTrackers
 
 STATUS_INTERVAL = 0.1  # s
 STATUS_SLACK = 0.05  # s for which a status gives way to poses, since making one would hold them up

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from kinefuse.alignment.arrangement import SETTINGS, Arrangement, stored_link, stored_pose
+from kinefuse.alignment.graph import SILENT
+from kinefuse.alignment.status import SystemStatus, summary
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import Body
-from kinefuse.fusion.live import LiveSolver
 from kinefuse.geometry.poses import Pose
 from kinefuse.measurements import PoseSamples
-from kinefuse.mixing.arrangement import SETTINGS, Arrangement, stored_link, stored_pose
-from kinefuse.mixing.mixer import Mixer
-from kinefuse.mixing.network import SILENT
-from kinefuse.mixing.sizing import stance
-from kinefuse.mixing.summary import SystemStatus, summary
-from kinefuse.sources.traits import SUIT, VERSION
-from kinefuse.ticks import MAX_GAP
+from kinefuse.solver.live import LiveSolver
+from kinefuse.solver.merge.device_offsets import stance
+from kinefuse.solver.merge.mixer import Mixer
+from kinefuse.sources.systems.traits import SUIT, VERSION
+from kinefuse.timing.resampling import MAX_GAP
 
 INTERVAL = 1 / 125  # s; the least between poses that no suit paces
 

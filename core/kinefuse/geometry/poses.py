@@ -9,13 +9,13 @@ from kinefuse.geometry.rotations import (
     IDENTITY,
     Z,
     about,
-    best_fit,
-    blend,
     from_quaternion,
     from_rotvec,
     heading,
     inverse,
+    kabsch,
     rotate,
+    slerp,
     to_quaternion,
 )
 
@@ -41,7 +41,7 @@ class Pose:
     @classmethod
     def fitted(cls, points: Array, to: Array) -> "Pose":
         """The one that takes `points` (points, 3) nearest to `to`, by least squares (Arun, Huang and Blostein)."""
-        return cls.taking(points.mean(0), to.mean(0), best_fit(points - points.mean(0), to - to.mean(0)))
+        return cls.taking(points.mean(0), to.mean(0), kabsch(points - points.mean(0), to - to.mean(0)))
 
     @classmethod
     def from_numbers(cls, numbers: Array) -> "Pose":
@@ -69,10 +69,10 @@ class Pose:
         """Turned on the spot by the rotation vector `change[..., :3]`, and shifted by the rest, in the outer frame."""
         return Pose(from_rotvec(change[..., :3]) @ self.rotation, self.position + change[..., 3:])
 
-    def between(self, known: Array, wanted: Array) -> "Pose":
+    def interpolated(self, known: Array, wanted: Array) -> "Pose":
         """Poses at the rising times `known`, interpolated to the `wanted` ones; the ends are held."""
         before, after, share = bracket(known, wanted)
-        turned = blend(self.rotation[before], self.rotation[after], share)
+        turned = slerp(self.rotation[before], self.rotation[after], share)
         return Pose(turned, interpolate(known, self.position, wanted))
 
 

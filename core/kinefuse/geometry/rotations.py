@@ -14,6 +14,7 @@ IDENTITY = np.eye(3)
 Y_UP_FROM_Z_UP = np.array([X, Z, -Y])
 
 _TINY = 1e-30
+_SMALL = 1e-3  # rad; below it the Jacobians' coefficients are at their limits
 _GENERATORS = np.array([np.cross(axis, IDENTITY).T.ravel() for axis in IDENTITY])
 # A unit quaternion q has the matrix Σ qᵢ qⱼ Pᵢⱼ. The same P takes a matrix back: 4 qᵢ qⱼ = δᵢⱼ + Pᵢⱼ · matrix.
 _PRODUCTS = np.array(
@@ -108,7 +109,7 @@ def angle_between(a: Array, b: Array) -> Array:
     return np.arctan2(length(cross(a, b)), np.einsum("...i,...i", a, b))
 
 
-def between(a: Array, b: Array) -> Array:
+def shortest_arc(a: Array, b: Array) -> Array:
     """The smallest rotation that turns direction `a` into direction `b`."""
     a, b = unit(a), unit(b)
     axis, cosine = cross(a, b), np.einsum("...i,...i", a, b)
@@ -121,7 +122,7 @@ def between(a: Array, b: Array) -> Array:
     return about(unit(axis), angle_between(a, b))
 
 
-def blend(first: Array, second: Array, share: ArrayLike) -> Array:
+def slerp(first: Array, second: Array, share: ArrayLike) -> Array:
     """The rotation `share` of the short way from `first` to `second`."""
     return first @ from_rotvec(to_rotvec(inverse(first) @ second) * np.asarray(share)[..., None])
 
@@ -139,8 +140,20 @@ def accumulate(steps: Array) -> Array:
     return chained
 
 
-def best_fit(a: Array, b: Array) -> Array:
+def kabsch(a: Array, b: Array) -> Array:
     """The rotation that takes the vectors `a` (..., vectors, 3) nearest to `b`, by least squares."""
     left, _, right = np.linalg.svd(inverse(b) @ a)
     left[..., 2] *= np.linalg.det(left @ right)[..., None]
     return left @ right
+
+
+def left_jacobian(rotvec: Array) -> Array:
+    """The J (..., 3, 3) for which Exp(rotvec + δ) ≈ Exp(J δ) Exp(rotvec)."""
+    angle, turn = np.maximum(length(rotvec), _SMALL)[..., None, None], skew(rotvec)
+    return IDENTITY + (1 - np.cos(angle)) / angle**2 * turn + (angle - np.sin(angle)) / angle**3 * (turn @ turn)
+
+
+def inverse_left_jacobian(rotvec: Array) -> Array:
+    """Its inverse, for angles below a full turn."""
+    angle, turn = np.maximum(length(rotvec), _SMALL)[..., None, None], skew(rotvec)
+    return IDENTITY - turn / 2 + (1 - angle / 2 / np.tan(angle / 2)) / angle**2 * (turn @ turn)

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.markers.aligning import delay_of
-from kinefuse.markers.chain import Chain, Mark
 from kinefuse.markers.detectors import Seen
 from kinefuse.markers.findings import Finding
-from kinefuse.markers.gathering import Gathered
-from kinefuse.markers.glimpses import Glimpses, distances, learn_shape
+from kinefuse.markers.graph.chain import Chain, Mark
+from kinefuse.markers.graph.initial import coasting_chain, inertial_chain
+from kinefuse.markers.graph.preintegration import steps_between
+from kinefuse.markers.graph.state import KNOT_STEP
+from kinefuse.markers.imu_alignment import delay_of
+from kinefuse.markers.inputs import Gathered
 from kinefuse.markers.layout import RigidBody
-from kinefuse.markers.preintegration import steps_between
-from kinefuse.markers.starting import coasting_chain, inertial_chain
-from kinefuse.markers.state import KNOT_STEP
+from kinefuse.markers.rigid_fit import Glimpses, distances, learn_shape
 from kinefuse.measurements import ImuSamples
 
 LONGEST_GAP, LONGEST_COAST = 20.0, 3.0  # s that are bridged, with and without an IMU

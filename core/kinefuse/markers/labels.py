@@ -12,12 +12,12 @@ import numpy as np
 
 from kinefuse.arrays import Array, bracket, last_true, runs, spans
 from kinefuse.geometry.rotations import length
-from kinefuse.markers.aligning import Felt, disagreement, shown
 from kinefuse.markers.detectors import Seen
 from kinefuse.markers.findings import Finding
-from kinefuse.markers.glimpses import HOLE, Glimpses, distances
-from kinefuse.markers.preintegration import steps_between
-from kinefuse.markers.state import KNOT_STEP
+from kinefuse.markers.graph.preintegration import steps_between
+from kinefuse.markers.graph.state import KNOT_STEP
+from kinefuse.markers.imu_alignment import Felt, disagreement, shown
+from kinefuse.markers.rigid_fit import HOLE, Glimpses, distances
 from kinefuse.measurements import ImuSamples
 
 JUMP, MAX_ACCELERATION = 0.015, 300.0  # m and m/s², within which a path continues

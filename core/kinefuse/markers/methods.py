@@ -7,21 +7,21 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from kinefuse.arrays import Array, spans
-from kinefuse.fusion.kalman import DivergenceError
-from kinefuse.fusion.method import Progress
-from kinefuse.markers.batch import STRAINED, Solved, solve_batch
+from kinefuse.estimation.kalman import DivergenceError
 from kinefuse.markers.bodies import Tracked
-from kinefuse.markers.chain import Chain
 from kinefuse.markers.detectors import Detectors, Seen
 from kinefuse.markers.findings import Finding
-from kinefuse.markers.fixed_lag import WILD, FixedLag
-from kinefuse.markers.graph import Graph
-from kinefuse.markers.skeleton import support
-from kinefuse.markers.state import KNOT_STEP
+from kinefuse.markers.graph.batch import STRAINED, Solved, solve_batch
+from kinefuse.markers.graph.chain import Chain
+from kinefuse.markers.graph.fixed_lag import WILD, FixedLag
+from kinefuse.markers.graph.joint_factors import support
+from kinefuse.markers.graph.optimizer import Graph
+from kinefuse.markers.graph.state import KNOT_STEP
 from kinefuse.markers.trace import Trace
 from kinefuse.measurements import PoseSamples
+from kinefuse.progress import Progress
 from kinefuse.takes.take import Take
-from kinefuse.vision.recorded import setup_of, tracked
+from kinefuse.tracking.offline import setup_of, tracked
 from kinefuse.vision.setup import SYSTEM
 
 CHAPTER, OVERLAP = 60.0, 5.0  # s that one graph covers, and adds on each side; they bound the memory

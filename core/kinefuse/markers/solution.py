@@ -11,12 +11,12 @@ from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY, length
 from kinefuse.markers.bodies import Tracked
+from kinefuse.markers.clusters import worn_segments
 from kinefuse.markers.findings import Finding
-from kinefuse.markers.gathering import Gathered
-from kinefuse.markers.marker_sets import labels_of, segments_of
+from kinefuse.markers.inputs import Gathered
+from kinefuse.markers.plug_in_gait import labels_of, segments_of
 from kinefuse.markers.trace import Trace
 from kinefuse.markers.triangulation import Fixes, sampled
-from kinefuse.markers.worn import worn_segments
 from kinefuse.measurements import PoseSamples
 from kinefuse.takes.c3d_file import SYSTEM
 from kinefuse.takes.take import Take
@@ -61,7 +61,7 @@ class MarkerSolution:
         known = np.minimum(np.abs(samples.time[before] - time), np.abs(samples.time[after] - time)) < step
         if (rotation := samples.rotation) is None:
             return known, interpolate(samples.time, samples.position, time[known]), None
-        pose = Pose(rotation, samples.position).between(samples.time, time[known])
+        pose = Pose(rotation, samples.position).interpolated(samples.time, time[known])
         return known, pose.position, pose.rotation
 
     def applied_to(self, take: Take) -> Take:

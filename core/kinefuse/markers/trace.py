@@ -7,11 +7,11 @@ import numpy as np
 
 from kinefuse.arrays import Array, bracket
 from kinefuse.geometry.rotations import IDENTITY
-from kinefuse.markers.batch import Solved
-from kinefuse.markers.glimpses import fit_poses
-from kinefuse.markers.state import DELAY, SIZE
+from kinefuse.markers.graph.batch import Solved
+from kinefuse.markers.graph.state import DELAY, SIZE
+from kinefuse.markers.rigid_fit import fit_poses
 from kinefuse.measurements import PoseSamples
-from kinefuse.vision.outside_in import OUT_OF_SIGHT
+from kinefuse.tracking.rigid.tracker import OUT_OF_SIGHT
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Trace:
         trace, (before, after, _) = cls.unknown(time, markers), bracket(poses.time, time)
         early, late = time - poses.time[before], poses.time[after] - time
         known = (early >= 0) & (late >= 0) & (early + late < OUT_OF_SIGHT)
-        pose = poses.pose.between(poses.time, time[known])
+        pose = poses.pose.interpolated(poses.time, time[known])
         trace.points[known, -1], trace.rotation[known] = pose.position, pose.rotation
         trace.covariances[known, -1] = poses.covariance[before[known]]
         return trace

@@ -8,7 +8,7 @@ from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
 from pythonosc.osc_message import OscMessage
 
 from kinefuse.body.motion import Motion
-from kinefuse.plugs import SILENT_AFTER, Plug, PlugStatus, address_of, require_number
+from kinefuse.plugin import SILENT_AFTER, Plug, PlugStatus, address_of, require_number
 
 DEFAULT_RATE, MAX_RATE = 60.0, 240.0  # frames a second
 MAX_BYTES = 1400  # fits one Ethernet frame

@@ -13,7 +13,7 @@ from kinefuse.body.skeleton import INDEX, PARENTS, t_pose
 from kinefuse.body.unity import BONES, OWN_OUTPUT, UNITY_FROM_WORLD, VMC_PORT
 from kinefuse.geometry.rotations import IDENTITY, inverse, rotate, to_quaternion
 from kinefuse.outputs.osc import DEFAULT_RATE, OscOutput, bundles
-from kinefuse.plugs import require_choice
+from kinefuse.plugin import require_choice
 
 _SEGMENT_FROM_BONE = inverse(t_pose())
 _MID_SPINE, _CHEST = INDEX["mid_spine"], INDEX["chest"]

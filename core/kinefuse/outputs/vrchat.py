@@ -9,7 +9,7 @@ from kinefuse.body.unity import UNITY_FROM_WORLD
 from kinefuse.geometry.curves import to_euler
 from kinefuse.geometry.rotations import inverse, rotate
 from kinefuse.outputs.osc import DEFAULT_RATE, OscOutput
-from kinefuse.plugs import require_choice
+from kinefuse.plugin import require_choice
 
 DEFAULT_PORT = 9000
 # In the order of their numbers: each one's segment, and how far along that it sits. VRChat wants those for knees and

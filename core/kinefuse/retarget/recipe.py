@@ -11,7 +11,7 @@ from kinefuse.body.clip import Clip
 from kinefuse.body.motion import Motion
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.rotations import IDENTITY, inverse, rotate
-from kinefuse.retarget.pinning import pinned
+from kinefuse.retarget.foot_pins import pinned
 from kinefuse.retarget.retargeter import Retargeter, RigMotion
 from kinefuse.retarget.rig import Rig
 

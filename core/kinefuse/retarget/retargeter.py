@@ -9,11 +9,11 @@ from kinefuse.arrays import Array
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import SIDES
 from kinefuse.geometry.rotations import IDENTITY, X, Y, Z, about, inverse, rotate, unit
-from kinefuse.retarget.extras import finger_curls, ik_targets, twist_bones
+from kinefuse.retarget.helper_bones import finger_curls, ik_targets, twist_bones
 from kinefuse.retarget.humanoid import LIMBS, BoneMap, resolve
+from kinefuse.retarget.rest_pose import Stature
 from kinefuse.retarget.rig import Rig
 from kinefuse.retarget.rigify import as_rigify
-from kinefuse.retarget.stature import Stature
 
 
 @dataclass(frozen=True)

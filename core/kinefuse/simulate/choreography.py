@@ -12,7 +12,7 @@ from kinefuse.arrays import Array, bracket, runs, smooth
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import CONTACTS, INDEX, LEGS, SIDES, SOLES, Body, n_pose
 from kinefuse.body.untracked import complete
-from kinefuse.geometry.rotations import X, Y, Z, about, blend, cross, length, rotate, unit
+from kinefuse.geometry.rotations import X, Y, Z, about, cross, length, rotate, slerp, unit
 from kinefuse.measurements import GRAVITY
 
 RATE = 200
@@ -214,5 +214,5 @@ def _crawling_arms(
         arms[f"{side}_shoulder"] = free[:, INDEX[f"{side}_shoulder"]]
         planted = *_limb(positions[:, INDEX[upper]], wrist, bones, level[..., 0], -1), level @ about(X, -1.2)
         for name, rotation in zip((upper, lower, hand), planted, strict=True):
-            arms[name] = blend(pose[name], rotation, crawl**2)
+            arms[name] = slerp(pose[name], rotation, crawl**2)
     return arms

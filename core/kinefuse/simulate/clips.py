@@ -8,8 +8,8 @@ import numpy as np
 from kinefuse.body.motion import Motion, joined
 from kinefuse.body.skeleton import CONTACTS, Body, n_pose
 from kinefuse.errors import KinefuseError
-from kinefuse.geometry.rotations import Z, about, blend, heading, inverse, length, to_rotvec
-from kinefuse.retarget.adopting import adopt
+from kinefuse.geometry.rotations import Z, about, heading, inverse, length, slerp, to_rotvec
+from kinefuse.retarget.from_clip import adopt
 from kinefuse.simulate.splines import resampled
 from kinefuse.sources.bvh import read_bvh
 
@@ -39,6 +39,6 @@ def _after_n_pose(motion: Motion) -> Motion:
     share = np.sin(np.pi / 2 * np.clip((time - STANDING) / BLENDING, 0, 1))[:, None] ** 2
     standing = about(Z, heading(motion.rotations[0, 0])) @ n_pose()
     root = motion.root[0] * (1, 1, 0) + motion.body.standing_root
-    rotations, contacts = blend(standing, motion.rotations[0], share), np.zeros((len(time), len(CONTACTS)))
+    rotations, contacts = slerp(standing, motion.rotations[0], share), np.zeros((len(time), len(CONTACTS)))
     lead = Motion(motion.body, time, root + share * (motion.root[0] - root), rotations, contacts)
     return joined([lead, replace(motion, time=motion.time + len(time) * step)])

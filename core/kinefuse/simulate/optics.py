@@ -10,7 +10,7 @@ from kinefuse.body.motion import Motion
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import Z, about
-from kinefuse.markers.gathering import MAX_MARKERS, MAX_READINGS
+from kinefuse.markers.inputs import MAX_MARKERS, MAX_READINGS
 from kinefuse.markers.layout import IMU, SETUP, Layout, RigidBody
 from kinefuse.measurements import ImuSamples, Samples, Sightings
 from kinefuse.simulate.imu import Chip, sense

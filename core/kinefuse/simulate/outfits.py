@@ -9,9 +9,9 @@ from kinefuse.arrays import Array
 from kinefuse.body.skeleton import INDEX, LIMB_BONES, SIDES, Body, n_pose, part_of, tracked_ancestor
 from kinefuse.geometry.rotations import IDENTITY, X, Y, Z, inverse, length, unit
 from kinefuse.retarget.humanoid import BoneMap, resolve
+from kinefuse.retarget.rest_pose import Stature
 from kinefuse.retarget.rig import Rig
 from kinefuse.retarget.rigify import as_rigify
-from kinefuse.retarget.stature import Stature
 from kinefuse.simulate.imu import SUITS
 from kinefuse.simulate.occlusion import RADII
 

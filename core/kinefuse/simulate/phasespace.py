@@ -102,7 +102,7 @@ def read_motion(path: Path, optics: Optics) -> tuple[Stage, Sightlines]:
             raise KinefuseError(
                 f"{path} names the camera {min(unknown)!r}, which its JSON file lacks. Give the right one."
             )
-        pose = Pose(_SWAP @ from_quaternion(numbers[:, 4:]) @ _SWAP, numbers[:, 1:4] @ _SWAP).between(
+        pose = Pose(_SWAP @ from_quaternion(numbers[:, 4:]) @ _SWAP, numbers[:, 1:4] @ _SWAP).interpolated(
             numbers[:, 0], time
         )
         targets.append(Target(marker, Trajectory(fps, pose.position, pose.rotation), {marker: np.zeros(3)}, IDENTITY))

@@ -17,8 +17,8 @@ from kinefuse.geometry.rotations import IDENTITY, Y_UP_FROM_Z_UP, inverse, rotat
 from kinefuse.outputs import vrchat
 from kinefuse.outputs.osc import bundles
 from kinefuse.outputs.vmc import ending, skeleton, unity_poses
-from kinefuse.sources import joints, mocopi, mvn, vmc
-from kinefuse.sources.skeletons import CONTROLLER_FROM_HAND, JOINT_NAMES, T_POSE
+from kinefuse.sources.systems import mocopi, mvn, osc_joints, vmc
+from kinefuse.sources.systems.skeletons import CONTROLLER_FROM_HAND, JOINT_NAMES, T_POSE
 
 # Each device's address and serial, its segment, where on that it sits in metres, and device_from_segment.
 _DEVICES = (
@@ -59,10 +59,10 @@ def _vmc_devices(pose: Motion, _number: int, time: float) -> list[bytes]:
 
 
 def _joints(pose: Motion, _number: int, time: float) -> list[bytes]:
-    points = (pose.positions()[0] @ joints.AXES["kinect"]).tolist()
-    stamp = OscMessageBuilder(joints.TIME)
+    points = (pose.positions()[0] @ osc_joints.AXES["kinect"]).tolist()
+    stamp = OscMessageBuilder(osc_joints.TIME)
     stamp.add_arg(time, "d")
-    seen = (build_msg(joints.JOINT, [name, *point]) for name, point in zip(JOINT_NAMES, points, strict=True))
+    seen = (build_msg(osc_joints.JOINT, [name, *point]) for name, point in zip(JOINT_NAMES, points, strict=True))
     return bundles([*seen, stamp.build()])
 
 
@@ -110,6 +110,6 @@ PROTOCOLS = {
     "vmc-devices": Protocol(VMC_PORT, 90, _vmc_devices),
     "mocopi": Protocol(mocopi.DEFAULT_PORT, 50, _mocopi),
     "mvn": Protocol(mvn.DEFAULT_PORT, 60, _mvn),
-    "joints": Protocol(joints.DEFAULT_PORT, 30, _joints),
+    "joints": Protocol(osc_joints.DEFAULT_PORT, 30, _joints),
     "vrchat": Protocol(vrchat.DEFAULT_PORT, 60, lambda pose, *_: vrchat.datagrams(pose)),
 }

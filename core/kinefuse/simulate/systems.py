@@ -59,7 +59,7 @@ def observe(
     random = np.random.default_rng([seed, *name.encode()])
     time = np.arange(frames[0] + random.uniform(0, 1 / kind.rate), frames[-1], 1 / kind.rate)
     if system_from_world.position.ndim > 1:
-        system_from_world = system_from_world.between(frames, time)
+        system_from_world = system_from_world.interpolated(frames, time)
     hips = interpolate(frames, joints["hips"].position, time)
     steps = np.diff(hips, axis=0, prepend=hips[:1])
     walk = random.normal(0, kind.drift, (len(time), 3)) * np.sqrt(length(steps))[:, None]
@@ -75,7 +75,7 @@ def observe(
         mount = (
             from_quaternion(random.normal(size=4)) if kind.mounted else from_rotvec(random.normal(0, kind.offset, 3))
         )
-        true = joints[segment].between(frames, time)
+        true = joints[segment].interpolated(frames, time)
         pose = system_from_world @ drifted @ true @ Pose(mount, random.normal(0, kind.offset, 3))
         position = pose.position + wandering(kind.wander) + random.normal(0, kind.noise, (len(time), 3))
         rotation = None

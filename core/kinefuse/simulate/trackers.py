@@ -13,7 +13,7 @@ import numpy as np
 from kinefuse.body.skeleton import SEGMENTS
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import Measurement
-from kinefuse.sources.protocol import MAX_SAMPLES, Packet, encode
+from kinefuse.sources.trackers.protocol import MAX_SAMPLES, Packet, encode
 from kinefuse.takes.take import Take
 
 PACKET_INTERVAL = 0.02  # s

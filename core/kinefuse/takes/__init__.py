@@ -9,7 +9,7 @@ from kinefuse.files import written_atomically
 from kinefuse.takes import c3d_file
 from kinefuse.takes.folder import read_folder, write_folder
 from kinefuse.takes.logs import read_trackers
-from kinefuse.takes.logs.finding import SUFFIXES as LOG_SUFFIXES
+from kinefuse.takes.logs.discovery import SUFFIXES as LOG_SUFFIXES
 from kinefuse.takes.logs.hints import Hints
 from kinefuse.takes.mcap_file import SUFFIX, read_file, refuse_existing, write_file
 from kinefuse.takes.take import Take

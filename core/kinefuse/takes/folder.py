@@ -12,12 +12,12 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from kinefuse.body.skeleton import SEGMENTS
-from kinefuse.calibration.model import Calibration
+from kinefuse.calibration.suit.model import Calibration
 from kinefuse.errors import KinefuseError
 from kinefuse.files import read_text
 from kinefuse.measurements import ALL_COLUMNS, Samples, columns_of, joined
 from kinefuse.takes.logs import MAX_LEAD, read_trackers
-from kinefuse.takes.logs.finding import OWN_FOLDERS, SETTINGS
+from kinefuse.takes.logs.discovery import OWN_FOLDERS, SETTINGS
 from kinefuse.takes.logs.hints import HINTS, Hints
 from kinefuse.takes.logs.table import MAX_BYTES, NoHeaderError, find_table
 from kinefuse.takes.take import SETTINGS as TAKE_SETTINGS

@@ -18,7 +18,7 @@ from mcap.writer import CompressionType, IndexType, Writer
 
 from kinefuse.arrays import Array
 from kinefuse.body.skeleton import SEGMENTS
-from kinefuse.calibration.model import Calibration
+from kinefuse.calibration.suit.model import Calibration
 from kinefuse.errors import KinefuseError
 from kinefuse.files import unwritable
 from kinefuse.measurements import ALL_COLUMNS, ImuSamples, Measurement, OrientationSamples, Samples, columns_of, joined

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from kinefuse.body.skeleton import DEFAULT_HEIGHT, MAX_HEIGHT, MIN_HEIGHT, Body
-from kinefuse.calibration.model import Calibration
+from kinefuse.calibration.suit.model import Calibration
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import Measurement, Samples
 

@@ -8,7 +8,7 @@ import numpy as np
 from scene import heads, refuses
 
 from kinefuse.engine.demo import DemoPerformer
-from kinefuse.plugs import Plug
+from kinefuse.plugin import Plug
 from kinefuse.simulate.trackers import device_id
 from tooling.in_blender.extension import MODULE
 

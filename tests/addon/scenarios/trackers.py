@@ -11,7 +11,7 @@ from capturing import kinefuse, session, tick_until
 from scene import heads, refuses
 
 from kinefuse.body.skeleton import INDEX, Body
-from kinefuse.devices import recording, setup
+from kinefuse.devices import sensor_recording, setup
 from kinefuse.geometry.rotations import angle_between
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import perform
@@ -88,7 +88,7 @@ def set_up(wifi, password, tracker, robot):
     kinefuse.usb_read()
     assert (form.wifi, form.part, form.mode, bench.board.has_password) == (wifi, "head", "quaternion", True)
 
-    recording.by_robot.__defaults__ = (3,)  # poses
+    sensor_recording.by_robot.__defaults__ = (3,)  # poses
     form.usb = robot
     refuses("goes to a file", kinefuse.usb_calibrate)
     form.calibration = "//sensor.json"

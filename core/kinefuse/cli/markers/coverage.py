@@ -3,7 +3,7 @@
 import argparse
 
 from kinefuse.cli.common import add_json, report
-from kinefuse.cli.markers.staging import add_staging, staging
+from kinefuse.cli.markers.stage_options import add_staging, staging
 from kinefuse.simulate.coverage import coverage
 
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from kinefuse.cli.common import add_json, report
-from kinefuse.cli.markers.staging import add_staging, staging
+from kinefuse.cli.markers.stage_options import add_staging, staging
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_apart, require_writable
 from kinefuse.outputs.bvh import write_bvh

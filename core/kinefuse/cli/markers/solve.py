@@ -7,9 +7,9 @@ from pathlib import Path
 from kinefuse.cli.common import add_json, report, showing_progress, warn
 from kinefuse.errors import KinefuseError
 from kinefuse.files import read_json, require_apart, require_writable, write_json
+from kinefuse.markers.export import require_marker_file, write_markers
 from kinefuse.markers.layout import VERSION, Layout
-from kinefuse.markers.solving import BATCH, METHODS, solve_markers
-from kinefuse.markers.writing import require_marker_file, write_markers
+from kinefuse.markers.pipeline import BATCH, METHODS, solve_markers
 from kinefuse.takes import read_take
 from kinefuse.vision.camera import VERSION as CAMERAS_VERSION
 from kinefuse.vision.camera import cameras_to_json

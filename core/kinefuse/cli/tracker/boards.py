@@ -12,7 +12,7 @@ from kinefuse.cli.common import between, report, say
 from kinefuse.devices import setup
 from kinefuse.devices.calibration_file import as_setting, read_calibration
 from kinefuse.devices.connection import Connection
-from kinefuse.devices.flashing import FIRMWARES, flash
+from kinefuse.devices.flash import FIRMWARES, flash
 from kinefuse.errors import KinefuseError
 
 NONE = "none"

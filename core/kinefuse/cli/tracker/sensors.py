@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from kinefuse.calibration.allan import allan
-from kinefuse.calibration.intrinsics import Fit, fit_intrinsics
-from kinefuse.calibration.poses import find_poses
+from kinefuse.calibration.imu.allan import allan
+from kinefuse.calibration.imu.intrinsics import Fit, fit_intrinsics
+from kinefuse.calibration.imu.still_poses import find_poses
 from kinefuse.cli.common import add_log_form, between, hints_in, report, say, warn
 from kinefuse.cli.tracker.boards import connect
-from kinefuse.devices import calibration_file, recording, robot, setup
+from kinefuse.devices import calibration_file, robot, sensor_recording, setup
 from kinefuse.devices.allan_plot import allan_svg
-from kinefuse.devices.calibrating import store_fit, store_noise, summary
+from kinefuse.devices.sensor_calibration import store_fit, store_noise, summary
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable, same_file, written_atomically
 from kinefuse.measurements import ImuSamples
@@ -40,7 +40,7 @@ def _read(arguments: argparse.Namespace) -> ImuSamples:
 
 
 @contextmanager
-def _guide() -> Iterator[recording.Guide]:
+def _guide() -> Iterator[sensor_recording.Guide]:
     """Shows the guidance. Ctrl+C ends the recording, and what there is gets used."""
     enough, shown = threading.Event(), ""
 
@@ -91,9 +91,9 @@ def run_calibrate(arguments: argparse.Namespace) -> None:
                 raise KinefuseError("The robot's result goes to a file. Name one with -o.")
             with _guide() as guide:
                 samples = (
-                    recording.by_hand(connection, guide)
+                    sensor_recording.by_hand(connection, guide)
                     if stored
-                    else recording.by_robot(connection, guide, arguments.poses)
+                    else sensor_recording.by_robot(connection, guide, arguments.poses)
                 )
             fit = fitted(samples)
             if stored:
@@ -109,7 +109,9 @@ def run_calibrate(arguments: argparse.Namespace) -> None:
 def configure_noise(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     parser.add_argument("-o", "--output", type=Path, metavar="PLOT.svg", help="plot the Allan deviation")
-    parser.add_argument("--seconds", type=between(MIN_REST, recording.MAX_REST), default=300.0, help="default: 300")
+    parser.add_argument(
+        "--seconds", type=between(MIN_REST, sensor_recording.MAX_REST), default=300.0, help="default: 300"
+    )
     _add_recording(parser)
 
 
@@ -123,7 +125,7 @@ def run_noise(arguments: argparse.Namespace) -> None:
     else:
         with connect(arguments) as connection:
             with _guide() as guide:
-                samples = recording.at_rest(connection, arguments.seconds + 1, guide)
+                samples = sensor_recording.at_rest(connection, arguments.seconds + 1, guide)
             result = allan(_rest(samples))
             stored = store_noise(connection, result)
     if arguments.output:

@@ -8,7 +8,7 @@ from kinefuse.arrays import Array, smooth
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import FEET, INDEX, JOINTS, Body, part_of
 from kinefuse.geometry.poses import Pose
-from kinefuse.geometry.rotations import X, Z, about, between, heading, length
+from kinefuse.geometry.rotations import X, Z, about, heading, length, shortest_arc
 from kinefuse.simulate.choreography import RATE, Footfall, Gesture, dance
 from kinefuse.simulate.occlusion import RADII
 from kinefuse.simulate.routines import N_POSE_SECONDS
@@ -35,7 +35,7 @@ def solids(body: Body, joints: Pose) -> list[tuple[Array, Pose]]:
             radius = 1.15 * body.height * RADII[part]
             wide = 1.35 if "spine" in part or part in ("hips", "chest") else 1
             radii = np.array([wide * radius, radius, 0.55 * length(bone) + radius / 2])
-            found.append((radii, joints[index] @ Pose(between(Z * np.sign(bone[2]), bone), bone / 2)))
+            found.append((radii, joints[index] @ Pose(shortest_arc(Z * np.sign(bone[2]), bone), bone / 2)))
     return found
 
 

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from kinefuse.arrays import Array
+from kinefuse.calibration.cameras.extrinsics import pose_of
 from kinefuse.geometry.poses import Pose
 from kinefuse.vision.boards import Board, Patch
 from kinefuse.vision.camera import Camera
-from kinefuse.vision.extrinsics import pose_of
 from kinefuse.vision.libraries import opencv
 from kinefuse.vision.tags import pattern
 

@@ -9,6 +9,7 @@ import numpy as np
 from kinefuse.arrays import Array
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import INDEX, Body
+from kinefuse.calibration.cameras.extrinsics import standing
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, Y, Z, about, from_quaternion, from_rotvec, length, unit
 from kinefuse.measurements import ImuSamples, PoseSamples, Samples, Sightings
@@ -17,13 +18,12 @@ from kinefuse.simulate.filming.depth_camera import COLOUR
 from kinefuse.simulate.filming.people import ON_HEAD, solids
 from kinefuse.simulate.filming.renderer import Renderer, Scene, Sheet
 from kinefuse.simulate.imu import GYRO_NOISE, sense
+from kinefuse.tracking.feet.tracker import FEET
 from kinefuse.vision.camera import Camera, looking_at
-from kinefuse.vision.extrinsics import standing
+from kinefuse.vision.detection import Spotter
 from kinefuse.vision.feeds.frames import Frame
-from kinefuse.vision.inside_out import FEET
 from kinefuse.vision.libraries import opencv
 from kinefuse.vision.setup import RigidBody, Setup, Tag
-from kinefuse.vision.spotting import Spotter
 
 HEAD = "headset/head"
 EYES = Pose(position=np.array([0, -0.085, 0.075]))  # head_from_headset
@@ -42,7 +42,7 @@ class Stage:
 
     def pose(self, body: str, time: Array) -> Pose:
         """Where a body is."""
-        return self.paths[body].between(self.time, time)
+        return self.paths[body].interpolated(self.time, time)
 
     def stamps(self, name: str, fps: float, start: float = 0.0, end: float = np.inf) -> Array:
         """When a camera exposes. No two do so together."""
@@ -109,7 +109,7 @@ def carried(seconds: float, delays: Sequence[float] = (0.08,) * 4, width: int = 
     sheets = [Sheet.of_tag(setup.family, tag.number, tag.size) for tag in tags]
 
     def scene_at(moment: float) -> Scene:
-        pose = head.between(time, np.array([moment]))[0]
+        pose = head.interpolated(time, np.array([moment]))[0]
         skull = np.array([0.085, 0.1, 0.11]), pose @ Pose(position=np.array([0, 0.03, 0]))
         return Scene([(sheet, pose @ own) for sheet, own in zip(sheets, on_head, strict=True)], [skull])
 

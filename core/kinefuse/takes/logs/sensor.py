@@ -9,7 +9,7 @@ import numpy as np
 from kinefuse.arrays import Array, interpolate
 from kinefuse.errors import KinefuseError
 from kinefuse.takes.logs.columns import FINE_TIME, Columns, Layout, layout_of
-from kinefuse.takes.logs.finding import File, Found, text_of
+from kinefuse.takes.logs.discovery import File, Found, text_of
 from kinefuse.takes.logs.hints import FULL_SCALE, Hints, option
 from kinefuse.takes.logs.table import MAX_BAD_ROWS, NoHeaderError, Rows, Table, find_table
 from kinefuse.takes.logs.timing import Times, times_of

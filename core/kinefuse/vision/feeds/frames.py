@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Self
 
 from kinefuse.arrays import Array
-from kinefuse.plugs import Plug
+from kinefuse.plugin import Plug
 from kinefuse.vision.camera import Camera
 from kinefuse.vision.libraries import opencv
 

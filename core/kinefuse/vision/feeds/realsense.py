@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from kinefuse.calibration.clock import DeviceClock
 from kinefuse.errors import KinefuseError
+from kinefuse.timing.clock import DeviceClock
 from kinefuse.vision.camera import Camera
 from kinefuse.vision.feeds.frames import Feed, Frame, clock
 from kinefuse.vision.libraries import opencv, realsense

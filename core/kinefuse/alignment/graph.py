@@ -1,0 +1,226 @@
+"""All systems, and the links that join them."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kinefuse.alignment.arrangement import Arrangement, Saved
+from kinefuse.alignment.extrinsics import BLOCK, Follower
+from kinefuse.alignment.frame_tree import Edge, Groups, Placer
+from kinefuse.alignment.model import Fit
+from kinefuse.alignment.state_machine import LAG, WINDOW, Link, State
+from kinefuse.alignment.streams import System
+from kinefuse.arrays import Array
+from kinefuse.geometry.poses import Pose, stacked
+from kinefuse.measurements import PoseSamples
+
+MAX_SYSTEMS = 8
+SILENT = 1.0  # s
+
+
+@dataclass(frozen=True, eq=False)
+class Seat:
+    """Where a device sits, as a skeleton showed it."""
+
+    lever: Array  # (3,) from the device to its joint, in its own axes if it has a rotation, or else the segment's
+    mount: Array | None  # (3, 3) sensor_from_segment, if that is known
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """All that merging needs to know of the alignments."""
+
+    world_from: dict[str, Pose] = field(default_factory=dict)  # each a single pose, or one for each frame
+    delays: dict[str, float] = field(default_factory=dict)  # s by which each system is later than the body
+    seats: dict[str, Seat] = field(default_factory=dict)
+
+
+class Network:
+    """Runs only the links that it needs: the best ones that join all systems."""
+
+    def __init__(self, arrangement: Arrangement, *, flat_floor: bool = True, whole: bool = False) -> None:
+        """A network that is given a `whole` take forgets nothing, and can look back over it."""
+        self.arrangement, self._whole = arrangement, whole
+        self.systems: dict[str, System] = {}
+        self.links: dict[tuple[str, str], Link] = {}
+        self.placer = Placer(self.systems, flat_floor=flat_floor)
+        self.layout = Layout()  # replaced when it changes
+        self._saved = {(link.reference, link.probe): link for link in arrangement.links}
+        self._retired: list[Link] = []
+        self._due, self._turn = -np.inf, 0
+        self._reached: list[float] = []  # how far each link had come when the layout was made
+
+    def add(self, samples: PoseSamples, now: float | None = None) -> None:
+        """Take in a batch that arrives `now`."""
+        name, _, sensor = samples.source.partition("/")
+        if not (system := self.systems.get(name)):
+            if len(self.systems) >= MAX_SYSTEMS:
+                return
+            system = self.systems[name] = System(name, self.arrangement, np.inf if self._whole else WINDOW + 4 * LAG)
+        system.add(sensor, samples)
+        if now is not None:
+            system.latency += 0.1 * (min(max(now - samples.time.item(-1), 0), LAG) - system.latency)
+
+    def remove(self, name: str) -> None:
+        """Drop a system that has no links."""
+        self.systems.pop(name, None)
+        self.placer.delays.pop(name, None)
+
+    def arrange(self, arrangement: Arrangement) -> None:
+        """Obey new settings. A system whose sensors' seats or whose traits change is aligned anew."""
+        old, self.arrangement = self.arrangement, arrangement
+        self._saved |= {(link.reference, link.probe): link for link in arrangement.links}
+        moved = {source.partition("/")[0] for source, _ in old.seats.items() ^ arrangement.seats.items()}
+        for name, system in self.systems.items():
+            before = system.traits
+            system.arrange(arrangement)
+            if name in moved or (before.drifts, before.level) != (system.traits.drifts, system.traits.level):
+                self.forget(name)
+
+    def forget(self, name: str, *, offsets: bool = True) -> None:
+        """Drop a system's alignments, and with `offsets` all that was learned about it."""
+        for names in [names for names in self.links if name in names]:
+            self._retire(names)
+        self.placer.forget(name)
+        if offsets:
+            self._saved = {names: link for names, link in self._saved.items() if name not in names}
+            if name in self.systems:
+                self.systems[name].found.clear()
+
+    def saved(self) -> list[Saved]:
+        """The alignments that are worth keeping."""
+        good = [
+            link.follower.saved() for link in self.links.values() if link.follower and link.state is State.CALIBRATED
+        ]
+        return list((self._saved | {(link.reference, link.probe): link for link in good}).values())
+
+    def work(self, now: float) -> bool:
+        """Do one slice, and say whether there was any to do."""
+        if now >= self._due:
+            self._due = now + BLOCK - 1e-6
+            self._choose_links(now)
+        links = list(self.links.values())
+        reached = [link.follower.time if link.follower else self._due for link in links] or [self._due]
+        if reached != self._reached and not any(link.behind(now) for link in links):
+            self._reached = reached
+            self._lay_out(now)
+            return True
+        for _ in links:
+            self._turn += 1
+            if links[self._turn % len(links)].work(now):
+                return True
+        return False
+
+    def lead(self, now: float) -> str | None:
+        """The system that the body comes from."""
+        live = [system for system in self.systems.values() if system.heard(now - SILENT, now)]
+        placed = [system for system in live if system.name in self.placer.world_from and system.embodies]
+        return max(placed or live, key=lambda system: system.standing).name if live else None
+
+    def looking_back(self, time: Array) -> Layout:
+        """The layout for each `time` of a whole take, from all of it."""
+        knots = np.arange(time[0], time[-1] + BLOCK, BLOCK)
+        links = sorted((link for link in (*self._retired, *self.links.values()) if link.history), key=self._order)
+        tracks = [_edges(link, knots) for link in links]
+        self.placer = Placer(self.systems, flat_floor=self.placer.flat_floor)
+        places: dict[str, dict[int, Pose]] = {}
+        for index, (knot, *edges) in enumerate(zip(knots, *tracks, strict=True)):
+            if lead := self.lead(knot + SILENT / 2):
+                self.placer.place(knot, lead, [edge for edge in edges if edge])
+            for name, pose in self.placer.world_from.items():
+                places.setdefault(name, {})[index] = pose
+        world_from = {
+            name: stacked(list(own.values())).interpolated(knots[list(own)], time) for name, own in places.items()
+        }
+        return Layout(world_from, self.placer.delays, self._seats(links))
+
+    def _order(self, link: Link) -> list[float]:
+        ranks = sorted(self.systems.values(), key=lambda system: system.rank, reverse=True)
+        return sorted([ranks.index(link.reference), ranks.index(link.probe)])
+
+    def _choose_links(self, now: float) -> None:
+        ranked, groups = sorted(self.systems.values(), key=lambda system: system.rank, reverse=True), Groups()
+        live, links = {system for system in ranked if system.heard(now - SILENT, now)}, {}
+        for one, other in itertools.combinations(ranked, 2):
+            names = min(one.name, other.name), max(one.name, other.name)
+            if other.name in groups.of(one.name):
+                self._retire(names)
+            elif any(system.skeleton for system in live) and _strangers(one, other):
+                if self.links.pop(names, None):
+                    one.found, other.found = {}, {}
+            elif names in self.links or live >= {one, other}:
+                link = self.links.get(names)
+                if not ((link and link.follower) or (link and link.fits(one, other))):
+                    link = Link(one, other, now - LAG, tuple(self._saved.values()), remember=self._whole)
+                links[names] = link
+                if link.state is State.CALIBRATED and link.follower and _fresh(link.follower):
+                    groups.join(*names)
+        self.links = links
+
+    def _retire(self, names: tuple[str, str]) -> None:
+        if link := self.links.pop(names, None):
+            if link.follower and link.state is State.CALIBRATED:
+                self._saved[link.reference.name, link.probe.name] = link.follower.saved()
+            if self._whole:
+                self._retired.append(link)
+
+    def _lay_out(self, now: float) -> None:
+        if lead := self.lead(now):
+            edges = [
+                _edge(link, follower.fit, _fresh(follower), len(link.bumps))
+                for link in self.links.values()
+                if (follower := link.follower) and not follower.bumped
+            ]
+            self.placer.place(now, lead, edges)
+            # What a bumped device says is wrong until it is aligned again.
+            joined = {name for edge in edges for name in (edge.reference, edge.probe)} | {lead}
+            bumped = [link for link in self.links.values() if link.follower and link.follower.bumped]
+            doubted = {system.name for link in bumped for system in (link.reference, link.probe)} - joined
+            world_from = {name: pose for name, pose in self.placer.world_from.items() if name not in doubted}
+            self.layout = Layout(world_from, self.placer.delays, self._seats(list(self.links.values())))
+
+    def _seats(self, links: Sequence[Link]) -> dict[str, Seat]:
+        seats = {}
+        for link in sorted(links, key=lambda link: link.reference.skeleton):
+            if link.follower and link.reference.skeleton != link.probe.skeleton:
+                fit, pairs = link.follower.fit, link.follower.pairs
+                for (one, other), (theirs, own), lever, mount in zip(
+                    pairs.names, pairs.turns, fit.levers, fit.mounts, strict=True
+                ):
+                    if link.probe.skeleton:
+                        seats[f"{link.reference.name}/{one}"] = Seat(lever, None)
+                    elif theirs and own:
+                        seats[f"{link.probe.name}/{other}"] = Seat(-mount.T @ lever, mount.T)
+                    else:
+                        seats[f"{link.probe.name}/{other}"] = Seat(-lever if theirs else lever, None)
+        return seats
+
+
+def _strangers(one: System, other: System) -> bool:
+    """Devices that are not known to share a limb. Hips and head move alike, so a skeleton is their better partner."""
+    seats = [{system.seat(name) for name in system.streams if not system.guessed(name)} for system in (one, other)]
+    return not (one.skeleton or other.skeleton or (seats[0] & seats[1]) - {None})
+
+
+def _fresh(follower: Follower) -> bool:
+    return follower.time - follower.compared < SILENT
+
+
+def _edge(link: Link, fit: Fit, fresh: bool, repairs: int) -> Edge:
+    return Edge(link.reference.name, link.probe.name, fit.probe_from_reference, fit.delay, fresh, repairs)
+
+
+def _edges(link: Link, knots: Array) -> Iterator[Edge | None]:
+    """The link at each knot. A later follower takes over from where it starts, and the first reaches back."""
+    starts = np.array([follower.start for follower in link.history])
+    starts[starts == starts[0]] = -np.inf
+    tracks: dict[int, tuple[Array, list[Fit], Array]] = {}
+    for knot in knots:
+        index = int(np.flatnonzero(starts <= knot)[-1])
+        follower = link.history[index]
+        times, fits, compared = tracks[index] = tracks.get(index) or follower.track()
+        at = min(int(times.searchsorted(knot - BLOCK / 2)), len(fits) - 1)
+        repairs = sum(noticed < follower.start + WINDOW / 4 for noticed in link.bumps)
+        yield _edge(link, fits[at], knot - compared[at] < SILENT, repairs)

@@ -1,0 +1,1 @@
+"""Lenses, where cameras stand, and where tags sit."""

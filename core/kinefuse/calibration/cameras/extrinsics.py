@@ -1,0 +1,146 @@
+"""Place several cameras, and find their delays, from a board that is moved among them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kinefuse.arrays import Array
+from kinefuse.calibration.cameras.bundle_adjustment import (
+    CAMERA_SIZE,
+    DELAY,
+    LENS,
+    PLACE,
+    Bundle,
+    adjust_without_strays,
+    root_mean_square,
+)
+from kinefuse.calibration.cameras.pairing import Footage, Glimpse, choose_moments, glimpses, seen_in
+from kinefuse.errors import KinefuseError
+from kinefuse.geometry.poses import Pose, stacked
+from kinefuse.geometry.rotations import length
+from kinefuse.vision.boards import Board
+from kinefuse.vision.camera import Camera, looking_at
+from kinefuse.vision.pnp import View, locate
+
+MIN_SHARED = 3  # views that link a camera to the others
+MAX_ERROR, GOOD_ERROR = 3.0, 1.0  # pixels
+_LENS_LEEWAY = (0.02, 0.01, 0.01, 0.02, 0.02)
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """Cameras in one frame."""
+
+    cameras: list[Camera]
+    error: float  # pixels, the root mean square
+    errors: dict[str, float]  # each camera's
+    views: int
+    kept: float  # the share of the points that were not strays
+    warnings: tuple[str, ...]
+
+
+def standing(camera: Camera, pose: Pose) -> Camera:
+    """`camera` at the pose `world_from_camera`."""
+    return replace(camera, rotation=pose.rotation, position=pose.position, placed=True)
+
+
+def pose_of(camera: Camera) -> Pose:
+    """`world_from_camera`."""
+    return Pose(camera.rotation, camera.position)
+
+
+def chain(names: Sequence[str], moments: Sequence[Mapping[int, Pose]], advice: str) -> list[Pose]:
+    """Link things that stay fixed to each other, and give `first_from_thing` for each.
+
+    Each moment gives `thing_from_common` for those that were seen together. Wrong poses among them are outvoted.
+    """
+    linked = {0: Pose()}
+    while len(linked) < len(names):
+        votes = {
+            thing: [linked[old] @ poses[old] @ poses[thing].inverse() for poses, old in _shared(moments, thing, linked)]
+            for thing in range(len(names))
+            if thing not in linked
+        }
+        thing = max(votes, key=lambda thing: len(votes[thing]))
+        if len(votes[thing]) < MIN_SHARED:
+            loose, firm = (", ".join(names[one] for one in group) for group in (votes, linked))
+            raise KinefuseError(
+                f"Too few views link {loose} to {firm}: there are {len(votes[thing])}, and {MIN_SHARED} are needed. "
+                + advice
+            )
+        turns = np.array([vote.rotation.ravel() for vote in votes[thing]])
+        linked[thing] = votes[thing][int(np.median(length(turns[:, None] - turns), 1).argmin())]
+    return [linked[thing] for thing in range(len(names))]
+
+
+def _shared(
+    moments: Sequence[Mapping[int, Pose]], thing: int, linked: Mapping[int, Pose]
+) -> list[tuple[Mapping[int, Pose], int]]:
+    return [(poses, old) for poses in moments if thing in poses for old in [*poses.keys() & linked.keys()][:1]]
+
+
+def place_cameras(
+    cameras: Sequence[Camera], board: Board, footage: Mapping[str, Footage], *, refine_lenses: bool = False
+) -> Placed:
+    """The first camera stays where it is, or if it has no place yet, stands at the origin and looks along Y."""
+    if len(cameras) < 2:
+        raise KinefuseError("This needs two cameras or more. A single one is placed by the reference tag alone.")
+    if board.kind == "chessboard" and (board.columns + board.rows) % 2 == 0:
+        raise KinefuseError("This chessboard looks the same upside down. Use one with an odd and an even side.")
+    if blind := [camera.name for camera in cameras if not footage[camera.name]]:
+        raise KinefuseError(
+            f"The board ({board}) was never found by {', '.join(blind)}. Check its description, and show it nearer."
+        )
+    origin = pose_of(cameras[0]) if cameras[0].placed else Pose(looking_at(np.zeros(3), np.eye(3)[1]), np.zeros(3))
+    cameras, points = [standing(camera, Pose()) for camera in cameras], board.points
+    times = choose_moments(cameras, footage, lambda found: tuple(one.camera for one in found))
+
+    def view(glimpse: Glimpse) -> View:
+        return View(cameras[glimpse.camera], points[glimpse.spots.numbers], glimpse.spots.pixels)
+
+    alone = [
+        {one.camera: locate([view(one)]).pose for one in found} for found in map(glimpses(cameras, footage), times)
+    ]
+    advice = "Hold the board where both see it, and move it slowly. Recordings must be stamped on one clock."
+    poses = chain([camera.name for camera in cameras], alone, advice)
+    cameras = [standing(camera, origin @ pose) for camera, pose in zip(cameras, poses, strict=True)]
+
+    leeway = np.zeros((len(cameras), CAMERA_SIZE))
+    leeway[1:, PLACE], leeway[1:, DELAY], leeway[:, LENS] = 10.0, 0.05, np.multiply(_LENS_LEEWAY, refine_lenses)
+    for _ in range(3):  # a new delay may make another picture the nearest
+        moments = [found for found in map(glimpses(cameras, footage), times) if len(found) > 1]
+        if len(moments) < MIN_SHARED:
+            raise KinefuseError(f"The cameras' views do not fit together in time. {advice}")
+        targets = stacked([locate([view(one) for one in found]).pose for found in moments])
+        everything = seen_in(moments, points, np.zeros(len(points), int))
+        start = Bundle(cameras, targets, stacked([Pose()]))
+        bundle, seen = adjust_without_strays(start, everything, leeway, np.zeros((1, 6)))
+        moved = max(abs(new.delay - old.delay) for new, old in zip(bundle.cameras, cameras, strict=True))
+        cameras, leeway[:, LENS] = bundle.cameras, 0
+        if moved < 0.004:
+            break
+    misses = bundle.misses(seen)
+    errors = {camera.name: root_mean_square(misses[seen.camera == index]) for index, camera in enumerate(cameras)}
+    kept = np.bincount(seen.camera, minlength=len(cameras)) / np.bincount(
+        everything.camera, minlength=len(cameras)
+    ).clip(1)
+    return _judged(
+        Placed(cameras, root_mean_square(misses), errors, len(moments), len(seen.camera) / len(everything.camera), ()),
+        kept,
+    )
+
+
+def _judged(placed: Placed, kept: Array) -> Placed:
+    name = (
+        placed.cameras[int(kept.argmin())].name
+        if kept.min() < 0.5
+        else max(placed.errors, key=placed.errors.__getitem__)
+    )
+    advice = "Calibrate its lens again, keep the cameras still, and move a flat board slowly."
+    if not placed.error <= MAX_ERROR or kept.min() < 0.5:
+        raise KinefuseError(
+            f"The views do not fit together ({placed.error:.1f} pixels), least of all {name}'s. {advice}"
+        )
+    warning = f"{name} misses the board by {placed.errors[name]:.1f} pixels. {advice}"
+    return replace(placed, warnings=(warning,) * (placed.errors[name] > 1.5 * GOOD_ERROR))

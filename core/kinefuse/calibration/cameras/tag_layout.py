@@ -1,0 +1,127 @@
+"""Measure what tags stand for: where the reference tag puts the world, and where a body's tags sit on it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kinefuse.arrays import Array
+from kinefuse.calibration.cameras.bundle_adjustment import CAMERA_SIZE, Bundle, adjust_without_strays, root_mean_square
+from kinefuse.calibration.cameras.extrinsics import MAX_ERROR, chain, pose_of, standing
+from kinefuse.calibration.cameras.pairing import Footage, Glimpse, choose_moments, glimpses, seen_in
+from kinefuse.errors import KinefuseError
+from kinefuse.geometry.poses import Pose, stacked
+from kinefuse.geometry.rotations import Z, length, unit
+from kinefuse.vision.boards import Spots
+from kinefuse.vision.camera import Camera
+from kinefuse.vision.pnp import View, candidates, locate
+from kinefuse.vision.setup import Tag
+
+SIZE_TOLERANCE = 0.06  # share
+_STILL = 2.0  # pixels
+
+
+def size_factor(views: Sequence[View]) -> float | None:
+    """How many times larger a body is than it is said to be, if two cameras that stand apart see it."""
+    if len(views) < 2:
+        return None
+    # Alone, each camera puts the body at a distance in proportion to its size.
+    centre = np.concatenate([view.points for view in views]).mean(0)
+    eyes = np.array([view.camera.position for view in views])
+    reaches = np.array([locate([view]).pose.apply(centre) for view in views]) - eyes
+    eyes, reaches = eyes - eyes.mean(0), reaches - reaches.mean(0)
+    distance = length(locate(views[:1]).pose.apply(centre) - views[0].camera.position)
+    return float(-np.sum(eyes * reaches) / np.sum(reaches**2)) if length(reaches).max() > 0.15 * distance else None
+
+
+def wrong_size(owner: str, tag: Tag, factor: float) -> str | None:
+    """What to tell the user, if `factor` shows that a tag's size is wrong."""
+    if abs(factor - 1) <= SIZE_TOLERANCE:
+        return None
+    return (
+        f"Tag {tag.number} of {owner} is set to {tag.size:.3g} m, but measures about {tag.size * factor:.3g} m. "
+        "Measure its black square, and give that size."
+    )
+
+
+def place_by_reference(cameras: Sequence[Camera], tag: Tag, footage: Mapping[str, Footage]) -> list[Camera]:
+    """The cameras in the frame of a tag that lies on the floor. Those that already share a frame move as one."""
+    views = {}
+    for camera in cameras:
+        corners = np.array([pixels for _, spots in footage[camera.name] if (pixels := _corners(spots, tag)).size])
+        if len(corners):
+            middle = np.median(corners, 0)
+            if not (still := length(corners - middle).max(1) < _STILL).mean() > 0.5:
+                raise KinefuseError(
+                    f"Tag {tag.number} moved in {camera.name}'s pictures. Let it lie still on the floor."
+                )
+            views[camera.name] = View(camera, tag.corners, corners[still].mean(0))
+    together = [camera for camera in cameras if camera.placed]
+    placed: dict[str, Camera] = {}
+    for group in ([together] if together else []) + [[camera] for camera in cameras if not camera.placed]:
+        if not (own := [views[camera.name] for camera in group if camera.name in views]):
+            raise KinefuseError(
+                f"Tag {tag.number} was not found by {', '.join(camera.name for camera in group)}. Check its number "
+                "and its family, and lay it nearer, with its white margin in view."
+            )
+        if (factor := size_factor(own)) and (message := wrong_size("the reference", tag, factor)):
+            raise KinefuseError(message)
+        # Of a far tag's two poses, the wrong one would have the cameras hang upside down.
+        upward = unit(-np.sum([view.camera.rotation[:, 1] for view in own], 0))
+        fit = min(candidates(own), key=lambda fit: fit.cost - 10 * (fit.pose.rotation @ Z) @ upward)
+        if not fit.sound:
+            raise KinefuseError("The cameras disagree on where the reference tag is. Calibrate their places again.")
+        placed |= {camera.name: standing(camera, fit.pose.inverse() @ pose_of(camera)) for camera in group}
+    return [placed[camera.name] for camera in cameras]
+
+
+def _corners(spots: Spots, tag: Tag) -> Array:
+    return spots.pixels[spots.numbers // 4 == tag.number]
+
+
+def survey_body(
+    name: str, cameras: Sequence[Camera], tags: Sequence[Tag], footage: Mapping[str, Footage]
+) -> tuple[tuple[Tag, ...], float]:
+    """The tags in the frame of the first, from views of two at a time, and the error in pixels."""
+    if not all(camera.placed for camera in cameras):  # then one camera must do
+        cameras = [max(cameras, key=lambda camera: len(footage[camera.name]))]
+    parts = np.full(4 * max(tag.number for tag in tags) + 4, -1)
+    points = np.zeros((len(parts), 3))
+    for index, tag in enumerate(tags):
+        own = slice(4 * tag.number, 4 * tag.number + 4)
+        parts[own], points[own] = index, replace(tag, pose=Pose()).corners
+
+    def shown(found: list[Glimpse]) -> tuple[int, ...]:
+        return tuple(sorted({int(part) for one in found for part in parts[one.spots.numbers]}))
+
+    def views(found: list[Glimpse], part: int) -> list[View]:
+        rows = [(one, own) for one in found if (own := parts[one.spots.numbers] == part).any()]
+        return [View(cameras[one.camera], points[one.spots.numbers[own]], one.spots.pixels[own]) for one, own in rows]
+
+    moments = list(map(glimpses(cameras, footage), choose_moments(cameras, footage, shown)))
+    factors = [factor for found in moments[::3] for part in shown(found) if (factor := size_factor(views(found, part)))]
+    if factors and (message := wrong_size(name, tags[0], float(np.median(factors)))):
+        raise KinefuseError(message)
+    alone = [{part: locate(views(found, part)).pose.inverse() for part in shown(found)} for found in moments]
+    advice = f"Turn {name} slowly near a camera, so that neighbouring tags are seen together."
+    layout = stacked(chain([f"tag {tag.number}" for tag in tags], alone, advice))
+
+    def whole(found: list[Glimpse]) -> Pose:
+        carried = [(one, one.spots.numbers) for one in found]
+        return locate(
+            [View(cameras[one.camera], layout[parts[n]].apply(points[n]), one.spots.pixels, 4) for one, n in carried]
+        ).pose
+
+    leeway = np.outer(np.arange(len(tags)) > 0, np.ones(6))
+    start, everything = (
+        Bundle(list(cameras), stacked(list(map(whole, moments))), layout),
+        seen_in(moments, points, parts),
+    )
+    bundle, seen = adjust_without_strays(start, everything, np.zeros((len(cameras), CAMERA_SIZE)), leeway)
+    error = root_mean_square(bundle.misses(seen))
+    if not error <= MAX_ERROR / 2 or len(seen.part) < 0.7 * len(everything.part):
+        raise KinefuseError(
+            f"The tags of {name} do not move as one ({error:.1f} pixels). Fix them firmly and flat, check that they "
+            "have one size, and turn it slowly."
+        )
+    return tuple(replace(tag, pose=bundle.parts[index]) for index, tag in enumerate(tags)), error

@@ -1,0 +1,67 @@
+"""Guide a live calibration: a countdown, the N-pose, then a few steps."""
+
+from kinefuse.body.skeleton import Body
+from kinefuse.calibration.suit.npose import WALK_SECONDS, Calibrated, calibrate
+from kinefuse.calibration.suit.stillness import first_stillness, moving, never_still
+from kinefuse.engine.messages import Phase
+from kinefuse.errors import KinefuseError
+from kinefuse.timing.resampling import STEP, Ticks, tick_count
+
+HOLD = 2.5  # s of stillness before the performer is asked to walk
+PATIENCE = 15.0  # s to wait for the stillness, and again for the first step
+PAUSE = 1.5  # s without movement that end a short walk
+CHECK_INTERVAL = 0.2  # s
+
+
+class LiveCalibration:
+    """Collects ticks until they hold what `calibrate` needs."""
+
+    def __init__(self, body: Body, begins: float, *, prop: bool) -> None:
+        self.body, self._prop = body, prop
+        self.begins = begins
+        self._ticks: Ticks | None = None
+        self._next_check = begins
+        self._walk_asked: float | None = None
+
+    def phase(self, now: float) -> Phase:
+        """What the performer should be doing."""
+        if now < self.begins:
+            return Phase.GET_READY
+        return Phase.STAND_STILL if self._walk_asked is None else Phase.WALK
+
+    def add(self, ticks: Ticks) -> None:
+        """Take in the next ticks."""
+        if ticks.time[-1] >= self.begins:
+            self._ticks = ticks[ticks.index_at(self.begins) :] if self._ticks is None else self._ticks.then(ticks)
+
+    def result(self, now: float) -> tuple[Calibrated, Ticks] | None:
+        """Once done: the calibration, and the ticks since its time. Raises if it cannot succeed."""
+        if now < self._next_check:
+            return None
+        self._next_check = now + CHECK_INTERVAL
+        ticks = self._ticks
+        if now - (self.begins if ticks is None else ticks.time[-1]) > HOLD:
+            raise KinefuseError("The trackers fell silent. Check their batteries and the Wi-Fi, then calibrate again.")
+        if ticks is None:
+            return None
+        # The end of the stillness is judged anew as ticks arrive, and may move back a little.
+        still = first_stillness(ticks, HOLD if self._walk_asked is None else HOLD - 1)
+        if still is None:
+            if now - self.begins > PATIENCE:
+                raise never_still(ticks)
+            return None
+        if not (self._prop or self._walked(ticks, still, now)):
+            return None
+        calibrated = calibrate(ticks, still, self.body, prop=self._prop)
+        return calibrated, ticks[ticks.index_at(calibrated.calibration.time) + 1 :]
+
+    def _walked(self, ticks: Ticks, still: slice, now: float) -> bool:
+        self._walk_asked = self._walk_asked or now
+        under_way = moving(ticks, still)[still.stop :]
+        walked = under_way.sum() * STEP
+        stopped = walked > WALK_SECONDS / 2 and not under_way[-tick_count(PAUSE) :].any()
+        if walked <= WALK_SECONDS + CHECK_INTERVAL and not stopped and now - self._walk_asked < PATIENCE:
+            return False
+        if not under_way.any():
+            raise KinefuseError("The performer did not move. Calibrate again, and walk a few steps when asked to.")
+        return True

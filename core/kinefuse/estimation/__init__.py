@@ -1,0 +1,1 @@
+"""Kalman filtering, strapdown integration and least squares. It knows no body."""

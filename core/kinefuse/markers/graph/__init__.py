@@ -1,0 +1,1 @@
+"""Brinkmeyer's factor graph: its variables, its factors and its two optimizers."""

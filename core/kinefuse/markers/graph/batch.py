@@ -1,0 +1,108 @@
+"""Solve a whole graph, and adapt its noise levels to the residuals on the way.
+
+A factor's residual is smaller than its noise, because the fit follows it in part. The rest is its redundancy, and the
+noise's variance is the sum of squared residuals over the sum of redundancies (Förstner's variance components).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kinefuse.arrays import Array, smooth
+from kinefuse.markers.detectors import Detectors
+from kinefuse.markers.graph.banded import Factored
+from kinefuse.markers.graph.chain import Chain, Mark
+from kinefuse.markers.graph.optimizer import Graph
+from kinefuse.markers.graph.state import Located
+from kinefuse.progress import Progress, unheard
+
+ROUNDS = 8  # of adapting
+FIRST_STEPS, STEPS = 25, 2  # of Gauss-Newton, before the first round and before the others
+SETTLED = 0.12  # the change of the noise levels, as a share, at which adapting ends
+SPAN = 1.0  # s over which the noise of the motion is judged: it is larger in fast motion
+TRUST = 2.0  # the redundancy that the present noise level counts as
+LEAST_READINGS, OWN_READINGS = 30, 300
+NOISE_RANGE = (0.25, 100.0)  # of a detector's noise before the graph
+STRAINED = 60.0  # the adapted noise of a motion over the model's own, at which it is no motion
+MEDIAN_SIZE = 0.6745  # of a standard normal variable
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A chain at its optimum."""
+
+    chain: Chain
+    covariance: Array  # (knots - 1, 2 size, 2 size) of each two neighbouring knots
+
+    def points(self, time: Array, offset: Array) -> tuple[Array, Array]:
+        """Where a point of the body is at `time`, and the covariances (frames, 3, 3) of that."""
+        located = self.chain.locate(time, offset)
+        return located.points, self._spread(located)
+
+    def _spread(self, located: Located) -> Array:
+        own = located.columns[located.columns < self.covariance.shape[1]]
+        slopes = located.slopes[..., : len(own)]
+        return slopes @ self.covariance[:, own[:, None], own][located.interval] @ slopes.swapaxes(1, 2)
+
+    def link_evidence(self) -> tuple[Array, Array]:
+        """Each link's squared residual and its redundancy (knots - 1, 2), for turning and for moving."""
+        links, groups = self.chain.links(self.chain.state), (self.chain.model.turning, self.chain.model.moving)
+        slopes = links.slopes[..., : self.covariance.shape[1]]
+        redundancy = np.clip(1 - np.einsum("kri,kri->kr", slopes @ self.covariance, slopes), 0, 1)
+        squares = np.stack([(links.residual[:, rows] ** 2).sum(1) for rows in groups], 1)
+        return squares, np.stack([redundancy[:, rows].sum(1) for rows in groups], 1)
+
+    def misses(self, mark: Mark, detectors: Detectors) -> Array:
+        """(frames, detectors) each reading's residual over its expected size; NaN where unseen."""
+        located = self.chain.locate(mark.seen.time, mark.offset)
+        readings, depth = detectors.read(located.points)
+        slopes, variance = detectors.slopes(readings, depth), mark.seen.noise**2
+        followed = np.einsum("fdi,fdi->fd", slopes @ self._spread(located), slopes)
+        return (mark.seen.readings - readings) / np.sqrt(np.maximum(variance - followed, 0.05 * variance))
+
+
+def solutions(graph: Graph, factors: list[Factored]) -> list[Solved]:
+    """Each chain of an optimized graph, with its covariances."""
+    found: dict[int, Array] = {}
+    for group, factored in zip(graph.groups, factors, strict=True):
+        found.update(zip(group, factored.covariances(list(graph.rows(group).values())), strict=True))
+    return [Solved(chain, found[index]) for index, chain in enumerate(graph.chains)]
+
+
+def solve_batch(graph: Graph, progress: Progress = unheard) -> tuple[Graph, list[Solved]]:
+    """The graph at its optimum with adapted noise, and each chain's solution."""
+    stated = graph.chains
+    for turn in range(ROUNDS):
+        graph, factors = graph.optimized(STEPS if turn else FIRST_STEPS)
+        detectors = graph.detectors if graph.cameras is None else graph.detectors.moved(graph.cameras)
+        chains = [_adapted(one, first, detectors) for one, first in zip(solutions(graph, factors), stated, strict=True)]
+        change, graph = max(map(_change, chains, graph.chains)), replace(graph, chains=chains)
+        progress((turn + 1) / ROUNDS)
+        if change < SETTLED:
+            break
+    graph, factors = graph.optimized()
+    return graph, solutions(graph, factors)
+
+
+def _adapted(solved: Solved, stated: Chain, detectors: Detectors) -> Chain:
+    chain, marks = solved.chain, []
+    for mark, first in zip(chain.marks, stated.marks, strict=True):
+        # Medians, which outliers spare. A detector that saw little takes the level of all.
+        sizes = np.abs(solved.misses(mark, detectors)).T / MEDIAN_SIZE
+        used = np.isfinite(sizes)
+        pooled = np.median(sizes[used]) if used.sum() >= LEAST_READINGS else 1.0
+        scales = [
+            np.median(one[np.isfinite(one)]) if count >= OWN_READINGS else pooled
+            for one, count in zip(sizes, used.sum(1), strict=True)
+        ]
+        noise = np.clip(mark.seen.noise * scales, *np.outer(NOISE_RANGE, first.seen.noise))
+        marks.append(replace(mark, seen=replace(mark.seen, noise=noise)))
+    width = round(SPAN / (chain.model.knots[1] - chain.model.knots[0]))
+    squares, redundancy = (width * smooth(part, width) for part in solved.link_evidence())
+    looseness = np.clip(chain.looseness * np.sqrt((squares + TRUST) / (redundancy + TRUST)), *chain.model.looseness)
+    return replace(chain, model=chain.model.refreshed(chain.state), marks=tuple(marks), looseness=looseness)
+
+
+def _change(new: Chain, old: Chain) -> float:
+    ratios = [one.seen.noise / other.seen.noise for one, other in zip(new.marks, old.marks, strict=True)]
+    return float(max(np.abs(np.log(ratios)).max(), np.quantile(np.abs(np.log(new.looseness / old.looseness)), 0.95)))

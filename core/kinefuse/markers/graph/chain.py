@@ -1,0 +1,89 @@
+"""The parts of a factor graph: a chain of knots for each marker or rigid body, and joints between chains."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from kinefuse.arrays import Array
+from kinefuse.markers.detectors import Seen
+from kinefuse.markers.graph.imu_factor import Inertial
+from kinefuse.markers.graph.motion_prior import Coasting
+from kinefuse.markers.graph.state import Links, Located, State
+
+Model: TypeAlias = Inertial | Coasting
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """A marker on a body."""
+
+    name: str
+    offset: Array  # (3,) metres in the body's frame
+    seen: Seen
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """What is known of a chain's first knot and its constants: the cost |root · (their distance from `at`, 1)|²."""
+
+    at: State  # of one knot
+    root: Array  # (rows, size + constants + 1)
+
+    @classmethod
+    def around(cls, at: State, sigmas: Array) -> "Prior":
+        """Independent errors."""
+        return cls(at, np.hstack([np.diag(1 / sigmas), np.zeros((len(sigmas), 1))]))
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """One marker or rigid body: its factors, and the present estimate."""
+
+    model: Model
+    marks: tuple[Mark, ...]
+    prior: Prior
+    state: State
+    looseness: Array  # (knots - 1, 2) the adapted noise over the model's own, for turning and for moving
+
+    @cached_property
+    def moments(self) -> list[Any]:
+        """Each mark's frames, as the model prepared them."""
+        return [self.model.moments(mark.seen.time, self.state) for mark in self.marks]
+
+    def locate(self, time: Array, offset: Array) -> Located:
+        """Where a point of the body is at `time`."""
+        moments: Any = self.model.moments(time, self.state)
+        return self.model.locate(self.state, moments, offset)
+
+    def rotations(self, time: Array) -> Array:
+        """(frames, 3, 3) world_from_body."""
+        moments: Any = self.model.moments(time, self.state)
+        return self.model.rotations(self.state, moments)
+
+    def links(self, state: State) -> Links:
+        """The model's links with the adapted noise."""
+        links = self.model.links(state)
+        for rows, looseness in zip((self.model.turning, self.model.moving), self.looseness.T, strict=True):
+            links.residual[:, rows] /= looseness[:, None]
+            links.slopes[:, rows] /= looseness[:, None, None]
+        return links
+
+    def cut(self, first: int, last: int, prior: Prior) -> "Chain":
+        """From one knot to another, with the sightings between them. The outer knots keep those that lie beyond."""
+        start = self.model.reach(first, self.state) if first else -np.inf
+        end = self.model.reach(last, self.state) if last < len(self.state) - 1 else np.inf
+        marks = tuple(replace(mark, seen=mark.seen.during(start, end)) for mark in self.marks)
+        return Chain(
+            self.model.cut(first, last), marks, prior, self.state[first : last + 1], self.looseness[first:last]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """A point that two bodies share. Both have the same knots."""
+
+    chains: tuple[int, int]
+    offsets: Array  # (2, 3) metres, in each body's frame
+    play: float  # m, the standard deviation of their distance along each axis in one interval

@@ -1,0 +1,162 @@
+"""The fixed-lag smoother: a short graph that moves along, for causal results in constant time and memory.
+
+A knot that leaves the window is marginalised: all that its factors said of the next knot and of the IMU's constants
+becomes their prior. So the smoother remembers biases and scales through any gap, and only stops relinearizing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kinefuse.arrays import Array
+from kinefuse.estimation.kalman import DivergenceError
+from kinefuse.geometry.rotations import length
+from kinefuse.markers.detectors import Detectors, Seen
+from kinefuse.markers.graph.batch import MEDIAN_SIZE, NOISE_RANGE, STRAINED, TRUST, Solved, solutions, solve_batch
+from kinefuse.markers.graph.chain import Chain, Mark, Prior
+from kinefuse.markers.graph.imu_factor import Inertial
+from kinefuse.markers.graph.initial import inertial_chain
+from kinefuse.markers.graph.optimizer import Graph
+from kinefuse.markers.graph.preintegration import steps_between
+from kinefuse.markers.graph.state import DELAY, KNOT_STEP
+from kinefuse.markers.imu_alignment import shown
+from kinefuse.markers.rigid_fit import Glimpses
+from kinefuse.markers.trace import Trace
+from kinefuse.markers.triangulation import sampled, triangulate_any
+from kinefuse.measurements import ImuSamples, joined
+
+LAG = 5  # intervals in the window
+WARM_UP, MEMORY = 0.6, 2.0  # s: the least and the most that a start is solved from
+RETRY = 25  # knots between starts, until one has seen enough motion to know the heading
+LIVELY = 0.5  # m/s² of horizontal acceleration that shows it
+WILD, PATIENCE = 8.0, 5  # standard deviations by which most readings miss, and for how many knots, before a new start
+FORGETTING = 0.04  # of the evidence on noise, at each knot
+
+
+def marginalised(chain: Chain, count: int, detectors: Detectors) -> Chain:
+    """The chain without its first `count` knots, whose factors are summed up in its prior."""
+    old = Graph(detectors, [chain.cut(0, count, chain.prior)])
+    root = old.linearize(old.estimate)[1][0].factor().last_knot()
+    return chain.cut(count, len(chain.state) - 1, Prior(chain.state[count : count + 1], root))
+
+
+class FixedLag:
+    """Follows one marker or rigid body that has an IMU. Each frame's result uses at most one knot's worth of future.
+
+    Until it has started, and while it disagrees with the cameras, it gives what they alone say.
+    """
+
+    def __init__(self, detectors: Detectors, shape: Array, start: float, rate: float) -> None:
+        """`shape` (markers, 3) places the markers. Results come `rate` times a second from `start` on."""
+        self._detectors, self._shape, self._start, self._rate = detectors, shape, start, rate
+        self._seen: list[Seen] = []
+        self._imu: list[ImuSamples] = []
+        self._chain: Chain | None = None
+        self._knot, self._since, self._retry, self._strikes, self._settled = 0, start, 0, 0, False
+        self._redundancy = np.zeros(2)
+        self.misfits: list[float] = []  # the last times at which the IMU and the cameras disagreed
+
+    def update(self, seen: Sequence[Seen], imu: ImuSamples, now: float) -> Trace:
+        """Hear what came since the last call, which is everything up to `now`, and give the new results."""
+        self._seen = [old.then(new) for old, new in zip(self._seen, seen, strict=True)] if self._seen else list(seen)
+        self._imu = [joined([*self._imu, imu])]
+        traces = [Trace.unknown(np.zeros(0), len(self._shape))]
+        while self._time(self._knot + 1) <= now + 1e-9:
+            self._knot += 1
+            traces.append(self._advance(self._time(self._knot)))
+        oldest = self._time(self._knot) - MEMORY - KNOT_STEP
+        self._seen = [one.during(oldest, np.inf) for one in self._seen]
+        self._imu = [self._samples(oldest, np.inf)]
+        return Trace.joined(traces)
+
+    def _time(self, knot: int) -> float:
+        return self._start + knot * KNOT_STEP
+
+    def _samples(self, start: float, end: float) -> ImuSamples:
+        """With two before `start`, which bridge lost ones."""
+        first, last = np.searchsorted(self._imu[0].time, [start, end + 1e-9])
+        return self._imu[0].select(slice(max(first - 2, 0), last))
+
+    def _advance(self, now: float) -> Trace:
+        first, last = np.ceil((np.array([self._knot - 1, self._knot]) * KNOT_STEP) * self._rate - 1e-6)
+        trace = Trace.unknown(self._start + np.arange(first, last) / self._rate, len(self._shape))
+        try:
+            if (self._chain is None or not self._settled) and self._knot >= self._retry:
+                self._begin(now)
+            solved = None if self._chain is None else self._slide(self._chain, now)
+        except (DivergenceError, np.linalg.LinAlgError):
+            solved, self._strikes = None, PATIENCE
+        strained = solved is not None and solved.chain.looseness[-1, 1] > STRAINED
+        if (strained or self._strikes >= PATIENCE) and now > max(self.misfits, default=-np.inf) + MEMORY:
+            self.misfits = [*self.misfits[-99:], now]
+        if self._strikes >= PATIENCE:
+            self._chain, self._since, self._strikes = None, now, 0
+        if solved is not None and not (self._strikes or strained):
+            trace.fill(slice(None), solved)
+        else:
+            trace.fill_unfused(*self._triangulated(trace.time, now), self._shape)
+        return trace
+
+    def _triangulated(self, time: Array, now: float) -> tuple[Array, Array]:
+        start = time.min(initial=now) - 2 * KNOT_STEP
+        found = [sampled(triangulate_any(one.during(start, now), self._detectors), time) for one in self._seen]
+        return np.stack([points for points, _ in found], 1), np.stack([sigmas for _, sigmas in found], 1)
+
+    def _begin(self, now: float) -> None:
+        """Solve the recent past as a batch, up to the knot before `now`."""
+        since = max(self._since, self._imu[0].time[:1].min(initial=now) - KNOT_STEP)  # the IMU may start late
+        count = int(min(now - KNOT_STEP - since, MEMORY) / KNOT_STEP + 1e-6)
+        if count * KNOT_STEP < WARM_UP:
+            return
+        self._retry, knots = self._knot + RETRY, now - KNOT_STEP * np.arange(count + 1, 0, -1)
+        time, samples = np.arange(knots[0], knots[-1], 1 / self._rate), self._samples(knots[0], now)
+        glimpses = Glimpses.of(time, self._triangulated(time, now)[0], self._shape)
+        if glimpses is None or len(samples) < count / 4:
+            return
+        force, valid = shown(knots, glimpses)
+        lively = glimpses.rotation is not None or length(force[valid, :2]).max(initial=0) > LIVELY
+        if not valid.any() or (self._chain is not None and not (lively and valid.mean() > 0.5)):
+            return
+        marks = [Mark("", at, one.during(knots[0], knots[-1])) for at, one in zip(self._shape, self._seen, strict=True)]
+        chain = inertial_chain(knots, marks, glimpses, steps_between(samples, knots))
+        chain = solve_batch(Graph(self._detectors, [chain]))[0].chains[0]
+        self._chain, self._settled = (
+            marginalised(chain, count - LAG, self._detectors),
+            lively and count * KNOT_STEP > MEMORY - 0.1,
+        )
+
+    def _slide(self, chain: Chain, now: float) -> Solved:
+        """Drop the oldest knot, add one at `now`, and solve."""
+        chain, knots = marginalised(chain, 1, self._detectors), np.array([now - KNOT_STEP, now])
+        assert isinstance(chain.model, Inertial)
+        steps = steps_between(self._samples(now - 2 * KNOT_STEP, now), knots, chain.model.motion.rate.shape[1])
+        model = chain.model.then(Inertial.of(knots, steps, chain.state[-1:]))
+        state = chain.state.then(model.predict(chain.state))
+        span = model.reach(0, state), now - max(state.constants[DELAY][0], 0)
+        marks = tuple(
+            replace(mark, seen=replace(one.during(*span), noise=mark.seen.noise))
+            for mark, one in zip(chain.marks, self._seen, strict=True)
+        )
+        chain = Chain(model, marks, chain.prior, state, chain.looseness[[*range(LAG - 1), -1]])
+        (solved,) = solutions(*Graph(self._detectors, [chain]).optimized(6, 20.0))
+        self._chain = self._adapted(solved, now)
+        return solved
+
+    def _adapted(self, solved: Solved, now: float) -> Chain:
+        """Move the noise levels a little toward what the window shows, and count a strike if it is far off."""
+        chain, marks, wild = solved.chain, [], []
+        for mark, stated in zip(chain.marks, self._seen, strict=True):
+            sizes = np.abs(solved.misses(replace(mark, seen=mark.seen.during(now - KNOT_STEP, now)), self._detectors))
+            noise = mark.seen.noise
+            if len(sizes := sizes[np.isfinite(sizes)]):
+                wild += list(sizes > WILD)
+                noise = noise * np.exp(2 * FORGETTING * ((sizes > MEDIAN_SIZE).mean() - 0.5))
+            marks.append(
+                replace(mark, seen=replace(mark.seen, noise=np.clip(noise, *np.outer(NOISE_RANGE, stated.noise))))
+            )
+        self._strikes = self._strikes + 1 if 2 * sum(wild) > len(wild) else 0 if wild else self._strikes
+        squares, redundancy = (part.mean(0) for part in solved.link_evidence())
+        self._redundancy += redundancy - FORGETTING * self._redundancy
+        change = np.sqrt(np.clip(1 + (squares - redundancy) / (self._redundancy + TRUST), 0.5, 4))
+        return replace(chain, marks=tuple(marks), looseness=np.clip(chain.looseness * change, *chain.model.looseness))

@@ -1,0 +1,187 @@
+"""How a body with an IMU moves: the IMU factor and the bias walk between knots, and its path in between."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from kinefuse.arrays import Array
+from kinefuse.geometry.rotations import (
+    IDENTITY,
+    Z,
+    cross,
+    from_rotvec,
+    inverse,
+    inverse_left_jacobian,
+    left_jacobian,
+    rotate,
+    skew,
+    to_rotvec,
+)
+from kinefuse.markers.graph.preintegration import Preintegrated, Steps, preintegrate
+from kinefuse.markers.graph.state import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    CHIP,
+    DELAY,
+    GRAVITY_ERROR,
+    GYRO_BIAS,
+    LEVER,
+    MOUNT,
+    POSITION,
+    SIZE,
+    VELOCITY,
+    Links,
+    Located,
+    State,
+    hermite,
+    intervals,
+)
+from kinefuse.measurements import GRAVITY
+
+GYRO_BIAS_WALK, ACCEL_BIAS_WALK = 1e-4, 1e-3  # rad/s and m/s² per √s
+_BIASES = np.r_[GYRO_BIAS, ACCEL_BIAS]
+_LOCATING = np.r_[POSITION, VELOCITY, ATTITUDE, SIZE + np.r_[POSITION, VELOCITY], 2 * SIZE + np.r_[DELAY, LEVER, MOUNT]]
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Times between knots. The path there is the cubic between the two knots, plus the IMU's detour from a cubic.
+
+    That is its mean given both knots, and its spread is a few µm. So every sighting counts at its own time, while the
+    knots stay few. Gravity and a bias cancel in the detour.
+    """
+
+    interval: Array  # (frames,)
+    weights: Array  # (frames, 2, 4) of the cubic and of its speed, on both knots' positions and velocities
+    detour: Array  # (frames, 2, 3) likewise, in the IMU's axes at the first knot, like the next two
+    rotation: Array  # (frames, 3, 3)
+    rate: Array  # (frames, 3)
+    delay: float  # as it was assumed
+
+
+@dataclass(frozen=True, eq=False)
+class Inertial:
+    """The motion model of a body with an IMU. The knots are on the IMU's clock."""
+
+    knots: Array  # (knots,) seconds, evenly spaced
+    motion: Preintegrated
+    imu_from_body: Array  # (3, 3), before the turn in the constants
+    steps: Steps | None = None  # to integrate again
+
+    size: ClassVar = SIZE
+    turning: ClassVar = slice(0, 3)  # the rows of a link whose noise is adapted, in two groups
+    moving: ClassVar = slice(3, 9)
+    looseness: ClassVar = (1.0, 3000.0)  # how far: no chip is better than its data sheet
+
+    @classmethod
+    def of(cls, knots: Array, steps: Steps, state: State, imu_from_body: Array = IDENTITY) -> "Inertial":
+        """Preintegrated with the errors that `state` holds."""
+        motion = preintegrate(steps, state.values[: len(knots) - 1, _BIASES], state.constants[:CHIP])
+        return cls(knots, motion, imu_from_body, steps)
+
+    def refreshed(self, state: State) -> "Inertial":
+        """Preintegrated again."""
+        return self if self.steps is None else self.of(self.knots, self.steps, state, self.imu_from_body)
+
+    def cut(self, first: int, last: int) -> "Inertial":
+        """From one knot to another."""
+        return Inertial(self.knots[first : last + 1], self.motion[first:last], self.imu_from_body)
+
+    def then(self, later: "Inertial") -> "Inertial":
+        """Followed by a model that starts at this one's last knot."""
+        return replace(self, knots=np.append(self.knots, later.knots[1:]), motion=self.motion.then(later.motion))
+
+    def reach(self, knot: int, state: State) -> float:
+        """The time on the cameras' clock from which sightings lie after this knot."""
+        return float(self.knots[knot] - state.constants[DELAY][0])
+
+    def predict(self, state: State) -> State:
+        """The last knot, from the one before it."""
+        values, attitude, seconds = state.values[-1].copy(), state.attitude[-1], self.knots[-1] - self.knots[-2]
+        fall = _gravity(state) * seconds
+        values[POSITION] += (values[VELOCITY] + fall / 2) * seconds + attitude @ self.motion.position[-1, -1]
+        values[VELOCITY] += fall + attitude @ self.motion.velocity[-1, -1]
+        return State(values[None], attitude @ self.motion.rotation[-1:, -1], state.constants)
+
+    @cached_property
+    def _whitening(self) -> Array:
+        return np.linalg.inv(np.linalg.cholesky(self.motion.covariance))
+
+    def links(self, state: State) -> Links:
+        """The IMU factor, then the bias walk."""
+        motion, values, count = self.motion, state.values, len(state) - 1
+        seconds, back = self.knots[1] - self.knots[0], inverse(state.attitude[:-1])
+        errors = np.hstack([values[:-1, _BIASES], np.broadcast_to(state.constants[:CHIP], (count, CHIP))])
+        correction = rotate(motion.slopes, errors - motion.errors)
+        turn = from_rotvec(correction[:, :3]) @ motion.rotation[:, -1]
+        fall, change = _gravity(state) * seconds, np.diff(values, axis=0)
+        gained = change[:, VELOCITY] - fall
+        moved = change[:, POSITION] - (values[:-1, VELOCITY] + fall / 2) * seconds
+        miss = np.hstack(
+            [
+                to_rotvec(back @ state.attitude[1:] @ inverse(turn)),
+                rotate(back, gained) - motion.velocity[:, -1] - correction[:, 3:6],
+                rotate(back, moved) - motion.position[:, -1] - correction[:, 6:],
+            ]
+        )
+
+        slopes = np.zeros((count, SIZE, 2 * SIZE + GRAVITY_ERROR.stop))
+        early, late, constant = slopes[..., :SIZE], slopes[..., SIZE : 2 * SIZE], slopes[..., 2 * SIZE :]
+        unbend = inverse_left_jacobian(miss[:, :3])
+        late[:, :3, ATTITUDE] = unbend @ back
+        early[:, :3, ATTITUDE] = -late[:, :3, ATTITUDE]
+        early[:, 3:6, ATTITUDE], early[:, 6:9, ATTITUDE] = back @ skew(gained), back @ skew(moved)
+        late[:, 3:6, VELOCITY] = late[:, 6:9, POSITION] = back
+        early[:, 3:6, VELOCITY] = early[:, 6:9, POSITION] = -back
+        early[:, 6:9, VELOCITY] = constant[:, 3:6, GRAVITY_ERROR] = -back * seconds
+        constant[:, 6:9, GRAVITY_ERROR] = -back * seconds**2 / 2
+        by_errors = -motion.slopes
+        by_errors[:, :3] = inverse(unbend) @ left_jacobian(correction[:, :3]) @ by_errors[:, :3]
+        early[:, :9, _BIASES], constant[:, :9, :CHIP] = by_errors[..., :6], by_errors[..., 6:]
+        slopes[:, :9] = self._whitening @ slopes[:, :9]
+        walk = 1 / (np.repeat([GYRO_BIAS_WALK, ACCEL_BIAS_WALK], 3) * np.sqrt(seconds))
+        early[:, range(9, SIZE), _BIASES], late[:, range(9, SIZE), _BIASES] = -walk, walk
+        return Links(np.hstack([rotate(self._whitening, miss), change[:, _BIASES] * walk]), slopes)
+
+    def moments(self, time: Array, state: State) -> Moments:
+        """Prepare `time`, on the cameras' clock, for `locate`."""
+        motion, delay, seconds = self.motion, float(state.constants[DELAY][0]), self.knots[1] - self.knots[0]
+        (interval, share), count = intervals(self.knots, time + delay), motion.rate.shape[1]
+        step = np.clip(share * count, 0, count - 1).astype(int)
+        part, dt = (share * count - step)[:, None], seconds / count
+        start, rate = motion.velocity[interval, step], motion.rate[interval, step]
+        velocity = start + (motion.velocity[interval, step + 1] - start) * part
+        position = motion.position[interval, step] + (start + velocity) / 2 * part * dt
+        rotation = motion.rotation[interval, step] @ from_rotvec(rate * part * dt)
+        weights = np.stack([hermite(share, seconds), hermite(share, seconds, derivative=1)], 1)
+        end = np.stack([motion.position[interval, -1], motion.velocity[interval, -1]], 1)
+        detour = np.stack([position, velocity], 1) - weights[..., 2:] @ end
+        return Moments(interval, weights, detour, rotation, rotate(rotation, rate), delay)
+
+    def locate(self, state: State, moments: Moments, offset: Array) -> Located:
+        """Where the point at `offset` in the body's frame is."""
+        constants, interval, attitude = state.constants, moments.interval, state.attitude[moments.interval]
+        ends = np.hstack([state.values[interval, :6], state.values[interval + 1, :6]]).reshape(-1, 4, 3)
+        mounted = from_rotvec(constants[MOUNT]) @ self.imu_from_body @ offset
+        arm, late = moments.rotation @ (constants[LEVER] + mounted), constants[DELAY][0] - moments.delay
+        speed = rotate(attitude, moments.detour[:, 1] + cross(moments.rate, arm))
+        aside, cubic = rotate(attitude, moments.detour[:, 0] + arm) + late * speed, moments.weights @ ends
+        weights = moments.weights[:, 0] + late * moments.weights[:, 1]
+        slopes = np.zeros((len(interval), 3, len(_LOCATING)))
+        for axis in range(3):
+            slopes[:, axis, axis + np.array([0, 3, 9, 12])] = weights
+        slopes[..., 6:9], slopes[..., 15] = skew(-aside), cubic[:, 1] + speed
+        slopes[..., 16:19] = attitude @ (IDENTITY + late * skew(moments.rate)) @ moments.rotation
+        slopes[..., 19:] = slopes[..., 16:19] @ (skew(-mounted) @ left_jacobian(constants[MOUNT]))
+        return Located(interval, cubic[:, 0] + late * cubic[:, 1] + aside, slopes, _LOCATING)
+
+    def rotations(self, state: State, moments: Moments) -> Array:
+        """(frames, 3, 3) world_from_body."""
+        imu_from_body = from_rotvec(state.constants[MOUNT]) @ self.imu_from_body
+        return state.attitude[moments.interval] @ moments.rotation @ imu_from_body
+
+
+def _gravity(state: State) -> Array:
+    return state.constants[GRAVITY_ERROR] - GRAVITY * Z

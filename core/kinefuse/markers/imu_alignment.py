@@ -1,0 +1,137 @@
+"""Align an IMU with the cameras before any graph: its attitude, its gyro's bias, its mounting and its delay.
+
+The gyro gives the attitude up to a slowly drifting turn. That turn is the one which best takes the forces that the
+IMU felt to those that the marker's path shows (Wahba's problem), in a window that moves along the take.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinefuse.arrays import Array, bracket, moving_average, smooth
+from kinefuse.geometry.rotations import IDENTITY, Z, accumulate, inverse, kabsch, length, rotate, slerp, to_rotvec
+from kinefuse.markers.graph.preintegration import Steps, preintegrate
+from kinefuse.markers.graph.state import CHIP
+from kinefuse.markers.rigid_fit import Glimpses
+from kinefuse.measurements import GRAVITY
+
+LAG = 0.12  # s on each side, over which accelerations are compared
+WINDOW = 0.6  # s over which the gyro is trusted before its bias is known
+INERTIA = 0.05  # (m/s²)²; weaker horizontal acceleration leaves the heading to the gyro
+POSE_WEIGHT = 30.0  # (m/s²)² that a rigid body's own rotation counts as
+MAX_DELAY = 0.3  # s
+
+
+@dataclass(frozen=True, eq=False)
+class Felt:
+    """An IMU's own account, in a frame that is the world's but for a slowly drifting turn."""
+
+    attitude: Array  # (knots, 3, 3)
+    force: Array  # (knots, 3) m/s², smoothed like `shown`'s
+
+    @classmethod
+    def of(cls, steps: Steps, gyro_bias: Array | float = 0.0) -> "Felt":
+        """From the samples alone."""
+        biases = np.zeros((len(steps.rate), 6))
+        biases[:, :3] = gyro_bias
+        motion, seconds = preintegrate(steps, biases, np.zeros(CHIP)), steps.seconds * steps.rate.shape[1]
+        attitude = np.concatenate([IDENTITY[None], accumulate(motion.rotation[:, -1])])
+        gained = rotate(attitude[:-1], motion.velocity[:, -1])
+        moved = (np.cumsum(gained, 0) - gained) * seconds + rotate(attitude[:-1], motion.position[:, -1])
+        return cls(attitude, _acceleration(np.concatenate([np.zeros((1, 3)), np.cumsum(moved, 0)]), seconds))
+
+
+def _acceleration(path: Array, seconds: float) -> Array:
+    lag = round(LAG / seconds)
+    padded = np.pad(moving_average(path, lag), ((lag, lag), (0, 0)), "edge")
+    return (padded[2 * lag :] - 2 * padded[lag:-lag] + padded[: -2 * lag]) / (lag * seconds) ** 2
+
+
+def shown(knots: Array, glimpses: Glimpses) -> tuple[Array, Array]:
+    """The specific force (knots, 3) that the cameras show, and at which knots they show it."""
+    seconds = knots[1] - knots[0]
+    known = glimpses.known(knots)
+    known[[0, -1]] = False
+    valid = moving_average(known, 3 * round(LAG / seconds) + 2) > 1 - 1e-9
+    return _acceleration(glimpses.path(knots), seconds) + GRAVITY * Z, valid
+
+
+def attitudes(knots: Array, glimpses: Glimpses, steps: Steps) -> tuple[Array, Array, Array]:
+    """world_from_imu at each knot, the gyro's bias, and imu_from_body."""
+    seconds, bias, imu_from_body = knots[1] - knots[0], np.zeros(3), IDENTITY
+    (force, valid), known, turns = shown(knots, glimpses), glimpses.known(knots), glimpses.turns(knots)
+    width = round(WINDOW / seconds)
+    for _ in range(3):
+        felt = Felt.of(steps, bias)
+        pairs = force[:, :, None] * felt.force[:, None] * valid[:, None, None]
+        if not valid.any():  # too little is seen at a stretch: take the body to be unaccelerated on average
+            pairs = (
+                GRAVITY * Z[:, None] * rotate(felt.attitude, steps.force.mean(1)[np.r_[0, : len(knots) - 1]])[:, None]
+            )
+        if glimpses.rotation is not None:
+            imu_from_body = _mounting(felt, turns, force, valid, known, round(LAG / seconds))
+            pairs = pairs + POSE_WEIGHT * known[:, None, None] * (turns @ inverse(felt.attitude @ imu_from_body))
+        stations = np.unique(np.r_[: len(knots) : max(width // 3, 1), len(knots) - 1])
+        sums = smooth(pairs, width)[stations]
+        drift = _followed(sums)
+        # A bias b turns the drift at the rate -R b, of which the cameras show the tilt at least.
+        rates = to_rotvec(drift[1:] @ inverse(drift[:-1])) / (np.diff(stations) * seconds)[:, None]
+        before, after, share = bracket(stations, np.arange(len(knots)))
+        attitude = slerp(drift[before], drift[after], share) @ felt.attitude
+        seen = length(sums.reshape(-1, 9)) > GRAVITY**2 / 2
+        if (telling := seen[1:] & seen[:-1]).any():
+            rows = smooth(attitude, width)[stations[1:]][telling, :2].reshape(-1, 3)
+            update = np.linalg.solve(
+                rows.T @ rows + 0.02 * telling.sum() * IDENTITY, rows.T @ rates[telling, :2].ravel()
+            )
+            if length(update) < 0.01:
+                break
+            bias = bias - update
+    return attitude, bias, imu_from_body
+
+
+def _followed(sums: Array) -> Array:
+    """The rotations that fit `sums` of vector pairs, from the most telling one outward, each held near the last."""
+    start = int(np.linalg.svd(sums, compute_uv=False)[:, 1].argmax()) if np.any(sums) else 0
+    drift = np.empty_like(sums)
+    drift[start] = kabsch(IDENTITY, sums[start].T + 1e-9 * IDENTITY)
+    for index in [*range(start + 1, len(sums)), *range(start - 1, -1, -1)]:
+        drift[index] = kabsch(IDENTITY, (sums[index] + INERTIA * drift[index + (1 if index < start else -1)]).T)
+    return drift
+
+
+def _mounting(felt: Felt, turns: Array, force: Array, valid: Array, known: Array, lag: int) -> Array:
+    """imu_from_body, from turns and forces as the body and the IMU each see them in their own axes."""
+    both = known[lag:] & known[:-lag]
+    turned = [GRAVITY * to_rotvec(inverse(one[:-lag]) @ one[lag:])[both] for one in (turns, felt.attitude)]
+    pushed = [rotate(inverse(one), push)[valid] for one, push in ((turns, force), (felt.attitude, felt.force))]
+    return kabsch(
+        np.vstack([turned[0], pushed[0], 1e-6 * IDENTITY]), np.vstack([turned[1], pushed[1], 1e-6 * IDENTITY])
+    )
+
+
+def disagreement(felt: Array, force: Array, valid: Array, seconds: float) -> float:
+    """m/s² by which felt and shown forces differ under the best drifting turn; NaN if too few are `valid`."""
+    width = round(WINDOW / seconds)
+    if valid.sum() < width / 4:
+        return np.nan
+    stations = np.flatnonzero(valid)[:: width // 4]
+    pairs = smooth(force[:, :, None] * felt[:, None] * valid[:, None, None], width)[stations]
+    squares = smooth((force**2 + felt**2).sum(1) * valid, width)[stations]
+    matched = np.einsum("kij,kij->k", kabsch(IDENTITY, inverse(pairs)), pairs)
+    return float(np.sqrt(np.maximum((squares - 2 * matched) / smooth(valid, width)[stations], 0)).mean())
+
+
+def delay_of(knots: Array, glimpses: Glimpses, steps: Steps) -> float:
+    """Roughly how late the IMU's stamps are, if the motion clearly shows it; or else 0."""
+    seconds, felt, (force, valid) = float(knots[1] - knots[0]), Felt.of(steps).force, shown(knots, glimpses)
+    reach = round(MAX_DELAY / seconds)
+    valid[:reach] = valid[-reach:] = False
+    misfit = np.array(
+        [disagreement(np.roll(felt, -late, 0), force, valid, seconds) for late in range(-reach, reach + 1)]
+    )
+    best = int(np.nan_to_num(misfit, nan=np.inf).argmin())
+    if not (0 < best < 2 * reach and misfit[best] < 0.7 * misfit[reach]):
+        return 0.0
+    before, at, after = misfit[best - 1 : best + 2] ** 2
+    return float(best - reach + (before - after) / (2 * (before - 2 * at + after) + 1e-12)) * seconds

@@ -1,0 +1,63 @@
+"""A motion from whatever the user picks: a take, or a BVH file from elsewhere."""
+
+import re
+from pathlib import Path
+
+from kinefuse.body.motion import Motion
+from kinefuse.errors import KinefuseError
+from kinefuse.pipeline import solve
+from kinefuse.progress import Progress, unheard
+from kinefuse.retarget.from_clip import adopt
+from kinefuse.sources.bvh import read_bvh
+from kinefuse.takes import c3d_file, read_take
+from kinefuse.takes.logs.discovery import SUFFIXES as LOG_SUFFIXES
+from kinefuse.takes.logs.discovery import holds_logs
+from kinefuse.takes.logs.naming import segment_in
+from kinefuse.takes.mcap_file import SUFFIX
+
+
+def is_bvh(path: Path) -> bool:
+    """Whether `path` is a finished animation, and needs no solving."""
+    return path.suffix.lower() == ".bvh"
+
+
+def recording_at(picked: Path) -> Path:
+    """What a user means who picks a file in a browser: the whole recording, if the file is a part of one."""
+    if picked.is_dir() or picked.suffix.lower() not in (*LOG_SUFFIXES, ".toml", ".json"):
+        return picked
+    if segment_in(picked.parent.name) and holds_logs(picked.parent.parent):  # each sensor has a folder
+        return picked.parent.parent
+    alike = [path for path in picked.parent.iterdir() if path.suffix == picked.suffix]
+    # Files that differ in one word alone, such as a serial number, were exported together.
+    words = [set(re.findall("[a-z0-9]+", path.stem.lower())) for path in alike]
+    together = len(alike) > 4 and all(len(one - words[0]) <= 1 for one in words)
+    return picked.parent if together or holds_logs(picked.parent) else picked
+
+
+def load_motion(
+    path: Path, flat_floor: bool | None = None, progress: Progress = unheard
+) -> tuple[Motion, tuple[str, ...]]:
+    """The motion, and warnings for the user."""
+    if is_bvh(path):
+        return adopt(read_bvh(path), path.name), ()
+    solution = solve(read_take(path), flat_floor=flat_floor, progress=progress)
+    return solution.motion, solution.warnings
+
+
+def takes_in(folder: Path) -> dict[str, Path]:
+    """The take files, take folders and BVH files in `folder`, each under a name of its own."""
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+        found = [
+            path
+            for path in paths
+            if path.suffix.lower() in (SUFFIX, c3d_file.SUFFIX) or is_bvh(path) or (path.is_dir() and holds_logs(path))
+        ]
+    except OSError as error:
+        raise KinefuseError(
+            f"Cannot read the folder {folder}: {error.strerror}. Give the one that holds the takes."
+        ) from error
+    if not found:
+        raise KinefuseError(f"{folder} holds no take and no BVH file. Give the folder that holds them.")
+    stems = [path.stem for path in found]
+    return {path.stem if stems.count(path.stem) == 1 else path.name: path for path in found}

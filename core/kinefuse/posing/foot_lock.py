@@ -1,0 +1,116 @@
+"""Put a pose on the ground: carry the root along, keep planted feet where they were put, and bend the legs to them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kinefuse.arrays import Array
+from kinefuse.body.fabrik import bend_limbs
+from kinefuse.body.motion import HOLDING
+from kinefuse.body.skeleton import FEET, INDEX, JOINTS, LEGS, SOLES, Body, part_of
+from kinefuse.geometry.rotations import length
+from kinefuse.posing.foot_roll import Feet
+from kinefuse.posing.track import Travel
+from kinefuse.timing.resampling import STEP
+
+# How soon a lifted foot returns to where the leg's pose puts it, in s, and how far from there it may be, in m.
+TRACKED_LEG, GUESSED_LEG = (0.15, 0.08), (1.5, 0.6)
+CREEP = 0.01  # m/s
+ROOT_PULL = 0.5  # s in which the root comes to agree with planted feet
+LANDING = 0.06  # s in which a supported body settles on the floor
+SINKING = (2.0, 0.3, 0.01)  # a polynomial in its speed, which bounds how fast it does so: a stool does not give way
+GUESSED_SINKING = 1.5  # m/s
+REACH_DOWN = 0.02  # m that a planted foot is moved to meet the floor
+# A straight leg must bend by 18° to shorten by 1 cm. With few iterations it gives way a little and never pops.
+ITERATIONS = 3
+# How near the floor a joint can get, as a share of the body's height, beside the contact points.
+_PADDING = {"upper_leg": 0.045, "chest": 0.055, "head": 0.05}
+_CLEARANCE = np.array([_PADDING.get(part_of(joint.name), -np.inf) for joint in JOINTS])
+
+
+class Grounding:
+    """Keeps its state from call to call, so a take gives the same result in blocks of any size."""
+
+    def __init__(self, body: Body, segments: Sequence[str], *, flat_floor: bool) -> None:
+        """`segments` are those with a tracker."""
+        tracked = np.isin(LEGS[:, :3], [INDEX[segment] for segment in segments])
+        self._feet = Feet(body, ~tracked[:, 2], flat_floor=flat_floor)
+        self._body, self._flat_floor = body, flat_floor
+        self._release, self._max_shift = np.where(tracked[:, :2].all(1, keepdims=True), TRACKED_LEG, GUESSED_LEG).T
+        # A tracked leg's own pose says how high its foot is above a flat floor.
+        self._level = tracked[:, :2].all(1) & flat_floor
+        self._legs_tracked = tracked[:, 1:].any()
+        self._previous: Array | None = None
+        self._root, self._shift = np.zeros(3), np.zeros((2, 3))
+
+    def apply(self, rotations: Array, travel: Travel) -> tuple[Array, Array]:
+        """The root and the contacts at each tick. The legs and feet in `rotations` are corrected in place."""
+        body = self._body
+        positions = body.positions(rotations)
+        points = body.contact_points(rotations, positions)
+        trunk = (positions[..., 2] - body.height * _CLEARANCE).min(1)
+        if self._previous is None:
+            self._root[2] = -min(points[0, :, 2].min(), trunk[0])
+        holds = np.interp(travel.contacts, HOLDING, (0, 1))
+        root, shifts = self._walk(points, positions[:, FEET], trunk, travel, holds)
+
+        if self._flat_floor:
+            above = root[:, 2:] + points[:, SOLES, 2].min(2) + shifts[..., 2]
+            planted = holds[:, SOLES].max(2) * np.clip(2 - above / (2 * REACH_DOWN), 0, 1)
+            shifts[..., 2] += np.where(above < 0, -above, -planted * np.minimum(above, REACH_DOWN))
+        bend_limbs(rotations, positions, ["left_foot", "right_foot"], positions[:, FEET] + shifts, ITERATIONS)
+
+        positions = body.positions(rotations)
+        if self._flat_floor:
+            root[:, 2] = np.maximum(root[:, 2], -body.contact_points(rotations, positions)[..., 2].min(1))
+        contacts = travel.contacts.copy()
+        self._feet.apply(rotations, root[:, None] + positions[:, FEET], holds[:, SOLES].max(2), contacts)
+        return root, contacts
+
+    def _walk(self, points: Array, ankles: Array, trunk: Array, travel: Travel, holds: Array) -> tuple[Array, Array]:
+        """The root (ticks, 3), and how far to move each ankle (ticks, side, 3)."""
+        feet = np.concatenate([points[:, SOLES], ankles[:, :, None]], 2)
+        steps = np.diff(feet, axis=0, prepend=feet[:1] if self._previous is None else self._previous)
+        self._previous = feet[-1:]
+        hold = holds[:, SOLES].max(2)[..., None]
+        weight = travel.contacts[:, SOLES, None] ** 4 + 1e-12
+        planted_steps = (weight * steps[:, :, :2]).sum(2) / weight.sum(2)
+        measured = travel.velocities * STEP
+        # Where the root's velocity is unknown, it stands still.
+        root_steps = np.nan_to_num(measured[:, 0])
+        free_slide = np.nan_to_num(root_steps[:, None] + steps[:, :, 2] - measured[:, 1:])
+        # What the trackers saw a planted foot do stays, unless it is too slow to be more than their noise.
+        creep = root_steps[:, None] + planted_steps - free_slide
+        seen = np.isfinite(measured[:, 1:, :1]) * (creep**2).sum(2, keepdims=True)
+        slide = free_slide + hold * creep * (1 - seen / (seen + (CREEP * STEP) ** 2))
+        keep = np.exp(-(1 - hold) * STEP / self._release[:, None])
+        pull = (hold / np.maximum(hold.sum(1, keepdims=True), 1))[..., 0] * (STEP / ROOT_PULL)
+        slide[:, self._level, 2] = 0
+
+        shares = holds / (holds.sum(1, keepdims=True) + 1e-12)
+        support, on_feet = (shares * points[..., 2]).sum(1), shares[:, SOLES].sum(2)
+        settle = holds.max(1) * (STEP / LANDING)
+        sink = np.polyval(SINKING, length(root_steps) / STEP) * STEP
+        if not self._legs_tracked:  # guessed legs cannot hang from a stool
+            sink = np.maximum(sink, GUESSED_SINKING * STEP)
+            settle = np.maximum(settle, STEP / ROOT_PULL)
+            support = np.where(holds.any(1), support, points[..., 2].min(1))
+        bent_up = np.zeros(points.shape[1])
+        bent_up[SOLES[~self._level]] = np.inf
+        lowest = np.minimum((points[..., 2] + bent_up).min(1) + REACH_DOWN, trunk)
+
+        roots, shifts = np.empty_like(root_steps), np.empty_like(slide)
+        root, shift = self._root, self._shift
+        for tick in range(len(roots)):
+            shift = shift * keep[tick] - slide[tick]
+            pulled = pull[tick] @ shift
+            shift -= hold[tick] * pulled
+            if (far := np.sqrt((shift * shift).sum(1)) / self._max_shift).max() > 1:
+                shift /= np.maximum(far, 1)[:, None]
+            root = root + root_steps[tick] + pulled
+            if self._flat_floor:
+                above = root[2] + support[tick] + on_feet[tick] @ shift[:, 2]
+                root[2] = max(root[2] - min(above * settle[tick], sink[tick]), -lowest[tick])
+            roots[tick], shifts[tick] = root, shift
+        self._root, self._shift = root, shift
+        return roots, shifts

@@ -1,0 +1,11 @@
+"""How long work reports its progress, and is cancelled."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+# Hears the share of the work that is done. An exception that it raises cancels the work.
+Progress: TypeAlias = Callable[[float], object]
+
+
+def unheard(_share: float) -> None:
+    """The `Progress` of work that nobody watches."""

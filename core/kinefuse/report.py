@@ -1,0 +1,111 @@
+"""The quality report of a solved take: as plain values, as text, and as a page with plots."""
+
+from dataclasses import asdict
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kinefuse.arrays import spans
+from kinefuse.body.editing import FLICKER, PLANTED
+from kinefuse.body.skeleton import LENGTHS
+from kinefuse.files import written_atomically
+from kinefuse.outputs.plots import Chart
+from kinefuse.pipeline import Solution
+from kinefuse.solver.faults import STRAINED, Fault
+from kinefuse.solver.quality import ADVICE
+
+LISTED = 3  # incidents of a kind whose times the text gives
+_COLOURS = dict(zip(Fault, ("#333", "#999", "#d55e00", "#e6b800", "#cc33aa", "#56b4e9"), strict=True))
+_STYLE = "body{font:15px sans-serif;max-width:960px;margin:2em auto;color:#222}h2{margin:1.4em 0 .2em}p{margin:.3em 0}"
+
+
+def summary(solution: Solution) -> dict[str, Any]:
+    """The report as JSON values."""
+    motion, quality = solution.motion, solution.quality
+    trackers = {
+        segment: {
+            "heard": round(float(quality.heard[index]), 4),
+            "gyro_clipped": round(float(quality.clipped[index, 0]), 4),
+            "accelerometer_clipped": round(float(quality.clipped[index, 1]), 4),
+            "strain": round(float(quality.strain[:, index].mean()), 2) if len(quality.time) else None,
+            "bias_drift": round(float(quality.drift[:, index].max()), 5) if len(quality.time) else None,
+        }
+        for index, segment in enumerate(quality.segments)
+    }
+    return {
+        "seconds": float(motion.time[-1]),
+        "height": motion.body.height,
+        "lengths": {name: round(motion.body.length(name), 4) for name in LENGTHS},
+        "trackers": trackers,
+        "incidents": [asdict(incident) for incident in quality.incidents],
+        "contacts": {
+            name: spans(motion.time, values > PLANTED, FLICKER)
+            for name, values in zip(motion.contact_names, motion.contacts.T, strict=True)
+        },
+        "warnings": solution.warnings,
+    }
+
+
+def as_text(solution: Solution) -> str:
+    """A line for each tracker."""
+    lines = []
+    for segment in solution.quality.segments:
+        faults = []
+        for fault in Fault:
+            if incidents := solution.quality.of(segment, fault):
+                times = ", ".join(_when(one.start, one.end) for one in incidents[:LISTED])
+                faults.append(
+                    f"{fault} at {times}" + f" and {len(incidents) - LISTED} more" * (len(incidents) > LISTED)
+                )
+        lines.append(f"{segment:16} {'; '.join(faults) or 'good'}")
+    return "\n".join(lines)
+
+
+def _when(start: float, end: float) -> str:
+    return f"{start:.1f} s" if end - start < 0.1 else f"{start:.1f} to {end:.1f} s"
+
+
+def write_page(solution: Solution, title: str, path: Path) -> None:
+    """Write one HTML file that needs no other."""
+    quality, figures = solution.quality, summary(solution)
+    faults, strain, drift, contacts = (Chart(min(solution.motion.time[0], 0), figures["seconds"]) for _ in range(4))
+    most = max(quality.drift.max(initial=0), np.radians(0.1))
+    for index, segment in enumerate(quality.segments):
+        own = [one for fault in reversed(Fault) for one in quality.of(segment, fault)]
+        faults.bars(
+            segment,
+            ((one.start, one.end, _COLOURS[one.fault], f"{one.fault}, {_when(one.start, one.end)}") for one in own),
+        )
+        if len(quality.time):
+            strains, drifts = quality.strain[:, index], quality.drift[:, index]
+            drift.curve(segment, quality.time, drifts, most, f"{np.degrees(drifts.max()):.2f} °/s")
+            if strains.any():
+                strain.curve(segment, quality.time, strains, STRAINED, f"{strains.mean():.1f}")
+    for name, touching in figures["contacts"].items():
+        contacts.bars(name, ((start, end, "#009e73", _when(start, end)) for start, end in touching))
+
+    found = [fault for fault in Fault if any(one.fault is fault for one in quality.incidents)]
+    key = [f'<p><span style="color:{_COLOURS[fault]}">■</span> <b>{fault}</b>. {ADVICE[fault]}</p>' for fault in found]
+    lengths = ", ".join(
+        f"{name.replace('_', ' ')} {100 * metres:.1f} cm" for name, metres in figures["lengths"].items()
+    )
+    parts = [
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style>',
+        f"<h1>{escape(title)}</h1><p>{figures['seconds']:.1f} s. Height {figures['height']:g} m, {lengths}.</p>",
+        *(f"<p>⚠ {escape(warning)}</p>" for warning in solution.warnings),
+        "<h2>Faults</h2>",
+        *([*key, faults.svg()] if found else ["<p>None.</p>"]),
+    ]
+    if len(quality.time):
+        parts += [
+            "<h2>Strain</h2><p>How far each tracker disagrees with the one above it about their joint. Flesh "
+            f"explains 1 to 2. A full row is {STRAINED:g}, where a tracker is taken out. The figure is the mean.</p>",
+            strain.svg(),
+            "<h2>Gyro bias</h2><p>How far it has moved since the calibration. The figure is the most.</p>",
+            drift.svg(),
+        ]
+    parts.append(f"<h2>Contacts</h2>{contacts.svg()}</html>")
+    with written_atomically(path) as scratch:
+        scratch.write_text("\n".join(parts), encoding="utf-8", errors="replace")

@@ -1,0 +1,1 @@
+"""One body from the suit and other aligned systems, by priority."""

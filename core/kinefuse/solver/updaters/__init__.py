@@ -1,0 +1,1 @@
+"""One file for each kind of measurement or constraint that the body filter takes."""

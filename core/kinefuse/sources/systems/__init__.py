@@ -1,0 +1,1 @@
+"""Other tracking systems, which send poses: one file for each protocol."""

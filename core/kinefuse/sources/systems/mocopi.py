@@ -1,0 +1,88 @@
+"""Receive Sony mocopi's UDP stream: little-endian boxes that hold 27 bones, Y up."""
+
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+
+from kinefuse.body.skeleton import INDEX
+from kinefuse.geometry.poses import Pose
+from kinefuse.geometry.rotations import Y_UP_FROM_Z_UP
+from kinefuse.sources.net.sockets import ALL_NETWORKS
+from kinefuse.sources.systems.skeletons import JOINT_NAMES, LIMB_ENDS, RestPose, Tree, centre_hips, converted
+from kinefuse.sources.systems.traits import Traits
+from kinefuse.sources.systems.udp import UdpSource
+from kinefuse.sources.trackers.protocol import BadPacketError
+
+DEFAULT_PORT = 12351
+FORMAT, VERSION = b"sony motion format", b"\x01"
+# The root, seven bones of the trunk, two of the neck and the head; then four of each arm and of each leg, left first.
+PARENTS = (-1, *range(10), *(7, 11, 12, 13), *(7, 15, 16, 17), *(0, 19, 20, 21), *(0, 23, 24, 25))
+BONES = np.array([0, 1, 3, 5, 8, 10, *range(11, 15), *range(19, 23), *range(15, 19), *range(23, 27)])  # of each joint
+# The chest lies where one bone starts, and turns with the one that carries the shoulders.
+_TURNING = np.where(np.arange(len(BONES)) == INDEX["chest"], 7, BONES)
+_TREE = Tree(PARENTS)
+BOX, TRANSFORM = struct.Struct("<I4s"), struct.Struct("<7f")
+
+
+class MocopiSource(UdpSource):
+    """One performer's phone or computer."""
+
+    def __init__(
+        self, host: str = ALL_NETWORKS, port: int = DEFAULT_PORT, sender: str = "", system: str = "mocopi"
+    ) -> None:
+        super().__init__(host, port, sender, system, {"": Traits(drifts=True, level=True, noise=0.03)})
+        self._rest, self._known = RestPose(), True
+
+    def read(self, data: bytes, now: float) -> bool:
+        """Each frame repeats the bones' offsets, so it needs no skeleton datagram before it."""
+        try:
+            boxes = dict(_boxes(data))
+            head = dict(_boxes(boxes[b"head"]))
+            if head[b"ftyp"] != FORMAT:
+                raise BadPacketError("another format")
+            if head[b"vrsn"] != VERSION:
+                self.warn("the app sends a newer format, which is ignored. Update kinefuse.")
+                raise BadPacketError("a newer version")
+            if b"skdf" in boxes:
+                self._known = _is_known(dict(_boxes(boxes[b"skdf"]))[b"bons"])
+            elif not self._known:
+                self.warn(f"its skeleton is not the known one of {len(PARENTS)} bones. Update kinefuse.")
+                raise BadPacketError("another skeleton")
+            else:
+                self._frame(dict(_boxes(boxes[b"fram"])), now)
+        except (KeyError, struct.error) as error:
+            raise BadPacketError("a box is missing or has the wrong size") from error
+        return True
+
+    def _frame(self, frame: dict[bytes, bytes], now: float) -> None:
+        bones = _bones(frame[b"btrs"], b"btdt")
+        poses = np.array([TRANSFORM.unpack(bones[bone][b"tran"]) for bone in range(len(PARENTS))])
+        (sent,) = struct.unpack("<d", frame[b"uttm"]) if b"uttm" in frame else struct.unpack("<f", frame[b"time"])
+        turns, offsets = converted(poses[:, 4:], poses[:, [3, 0, 1, 2]], Y_UP_FROM_Z_UP.T)
+        if (rest := self._rest.bone_from_segment(offsets[BONES[LIMB_ENDS]])) is None:
+            raise BadPacketError("no T-pose at rest")
+        rotations, positions = _TREE.world(turns, offsets)
+        positions = positions[BONES]
+        centre_hips(positions)
+        self.emit(JOINT_NAMES, self.timing.on_host(sent, now), Pose(rotations[_TURNING] @ rest, positions).numbers())
+
+
+def _is_known(skeleton: bytes) -> bool:
+    parents = {bone: struct.unpack("<h", boxes[b"pbid"])[0] for bone, boxes in _bones(skeleton, b"bndt").items()}
+    return parents == dict(enumerate(PARENTS))
+
+
+def _boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """One level only. Boxes are opened by name, so no nesting can lead deeper than the format does."""
+    at = 0
+    while at < len(data):
+        size, name = BOX.unpack_from(data, at)
+        if (at := at + BOX.size + size) > len(data):
+            raise BadPacketError("cut short")
+        yield name, data[at - size : at]
+
+
+def _bones(data: bytes, kind: bytes) -> dict[int, dict[bytes, bytes]]:
+    bones = (dict(_boxes(value)) for name, value in _boxes(data) if name == kind)
+    return {int.from_bytes(bone[b"bnid"], "little"): bone for bone in bones}

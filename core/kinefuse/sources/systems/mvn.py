@@ -1,0 +1,96 @@
+"""Receive Xsens MVN's network stream, as its "real-time network streaming protocol specification" describes it."""
+
+import struct
+
+import numpy as np
+
+from kinefuse.arrays import Array
+from kinefuse.body.skeleton import LEGS
+from kinefuse.geometry.poses import Pose
+from kinefuse.geometry.rotations import X, Y, Z, length
+from kinefuse.plugin import SILENT_AFTER, require_number
+from kinefuse.sources.net.sockets import ALL_NETWORKS
+from kinefuse.sources.systems.skeletons import JOINT_NAMES, T_POSE, centre_hips, converted
+from kinefuse.sources.systems.traits import Traits
+from kinefuse.sources.systems.udp import UdpSource
+from kinefuse.sources.trackers.protocol import BadPacketError
+
+DEFAULT_PORT = 9763
+QUATERNIONS = b"MXTP02"
+# Type, sample counter, datagram counter, items, milliseconds, character; body segments, props, fingers; payload size.
+HEADER = struct.Struct(">6sIBBIB3B2xH")
+ITEM = struct.Struct(">I7f")  # a segment's id, its position, and its quaternion with w first
+SEGMENT_COUNT = 23
+# Each joint's segment id. They run: pelvis, L5, L3, T12, T8, neck, head, right arm, left arm, right leg, left leg.
+SEGMENTS = np.array([1, 2, 3, 5, 6, 7, *range(12, 16), *range(20, 24), *range(8, 12), *range(16, 20)])
+WORLD_FROM_MVN = np.array([Y, -X, Z])  # its T-pose faces +X
+MAX_UNFINISHED = 8  # samples of which some datagrams are still to come
+_OTHER_POSES = (b"MXTP01", b"MXTP03", b"MXTP05")
+_MAX_THIGH = 2.0  # m
+
+
+class MvnSource(UdpSource):
+    """One character. Props and fingers are skipped."""
+
+    def __init__(
+        self,
+        host: str = ALL_NETWORKS,
+        port: int = DEFAULT_PORT,
+        sender: str = "",
+        system: str = "mvn",
+        character: int = 0,
+    ) -> None:
+        require_number("character", character, 0, 255)
+        super().__init__(host, port, sender, system, {"": Traits(drifts=True, level=True, noise=0.01)})
+        self._character = character
+        self.start_over()
+
+    def start_over(self) -> None:
+        """Forget unfinished samples too."""
+        super().start_over()
+        self._unfinished: dict[int, dict[int, list[float]]] = {}
+        self._missed_since = np.inf
+
+    def read(self, data: bytes, now: float) -> bool:
+        """A sample counts once all its body's segments are there, in whichever datagrams and order."""
+        if len(data) < HEADER.size or not data.startswith(QUATERNIONS[:4]):
+            raise BadPacketError("not MVN's")
+        kind, sample, _, count, milliseconds, character, *_ = HEADER.unpack_from(data)
+        if kind in _OTHER_POSES:
+            self._miss("it sends no quaternions. Tick Position + Orientation (Quaternion) in its streamer.", now)
+        if kind != QUATERNIONS:
+            return False
+        if len(data) != HEADER.size + count * ITEM.size:
+            raise BadPacketError("cut short, or too long")
+        if character != self._character:
+            self._miss(f"it sends character {character}, and not {self._character}. Choose that character.", now)
+            return False
+        self._missed_since = np.inf
+        if body := {key: pose for key, *pose in ITEM.iter_unpack(data[HEADER.size :]) if 1 <= key <= SEGMENT_COUNT}:
+            body |= self._unfinished.pop(sample, {})
+            if len(body) == SEGMENT_COUNT:
+                self._frame(np.array([body[key] for key in SEGMENTS.tolist()]), milliseconds / 1000, now)
+            else:
+                self._unfinished[sample] = body
+        if len(self._unfinished) > MAX_UNFINISHED:
+            del self._unfinished[next(iter(self._unfinished))]
+            self.dropped += 1
+        return True
+
+    def _miss(self, warning: str, now: float) -> None:
+        """Other datagrams are a fault only while the wanted ones stay away."""
+        self._missed_since = min(self._missed_since, now)
+        if now - self._missed_since > SILENT_AFTER:
+            self.warn(warning)
+
+    def _frame(self, poses: Array, sent: float, now: float) -> None:
+        rotations, positions = converted(poses[:, :3], poses[:, 3:], WORLD_FROM_MVN)
+        hip, knee = LEGS[0, :2]
+        thigh = (positions[knee] - positions[hip]) @ rotations[hip]
+        if -thigh[2] <= 0.7 * (size := length(thigh)):
+            self.warn("its Z axis is not up. Choose Z up in MVN's Network Streamer.")
+            raise BadPacketError("other axes")
+        if size > _MAX_THIGH:  # the specification says centimetres, yet receivers of this datagram take metres
+            positions /= 100
+        centre_hips(positions)
+        self.emit(JOINT_NAMES, self.timing.on_host(sent, now), Pose(rotations @ T_POSE, positions).numbers())

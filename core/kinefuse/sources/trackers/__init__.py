@@ -1,0 +1,1 @@
+"""Inertial trackers: one file for each protocol."""

@@ -1,0 +1,1 @@
+"""Clocks, and the one grid of times that all sensors are put on."""

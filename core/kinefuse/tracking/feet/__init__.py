@@ -1,0 +1,1 @@
+"""Feet under a camera on the head (Bayer's system)."""

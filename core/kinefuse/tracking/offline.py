@@ -1,0 +1,156 @@
+"""Track bodies in recordings, and again from a take's sightings: as the live capture did, or with hindsight."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kinefuse.errors import KinefuseError
+from kinefuse.geometry.poses import Pose
+from kinefuse.measurements import PoseSamples, Samples, Sightings, joined
+from kinefuse.progress import Progress, unheard
+from kinefuse.takes.take import MAX_SECONDS, Take
+from kinefuse.timing.resampling import STEP
+from kinefuse.tracking.bodies import Tracking, as_samples
+from kinefuse.tracking.rigid.tracker import OUT_OF_SIGHT, BodyTracker, Estimate, estimate_of
+from kinefuse.vision.detection import Spotter
+from kinefuse.vision.feeds import is_device
+from kinefuse.vision.feeds.frames import Frame
+from kinefuse.vision.feeds.multi import Guide, Look, watch
+from kinefuse.vision.preview import Preview
+from kinefuse.vision.setup import SYSTEM, Setup, setup_from_json
+
+ROUND = 0.04  # s of samples that are taken in at once
+_CHUNK, _OVERLAP = 20.0, 5.0  # s that are smoothed at once, and of the future that each moment gets at least
+
+
+def setup_of(take: Take) -> Setup:
+    """The set-up that a take was recorded with."""
+    if SYSTEM not in take.setups:
+        raise KinefuseError("This take was recorded without cameras. Pick one that was recorded with them.")
+    return setup_from_json(take.setups[SYSTEM], "The take")
+
+
+def sightings_in(setup: Setup, sources: Mapping[str, str], guide: Guide, start: float) -> list[Sightings]:
+    """Search the recordings of the cameras in `sources`, or else of all. The first picture gets the time `start`."""
+    found: dict[str, list[Sightings]] = defaultdict(list)
+    firsts: dict[str, float] = {}
+
+    def looking(name: str) -> Look:
+        spotter = Spotter(setup, name)
+
+        def look(frame: Frame, preview: Preview | None) -> None:
+            firsts.setdefault(name, frame.time)
+            for samples in spotter.spot(frame):
+                found[samples.source].append(samples)
+            if preview:
+                preview.show(frame, spotter.found, spotter.blobs)
+
+        return look
+
+    chosen = {name: setup.source(name, sources) for name in sources or setup.cameras}
+    if live := [name for name, source in chosen.items() if is_device(source)]:
+        raise KinefuseError(
+            f"{live[0]} is a camera, and this reads recordings. Give one as {live[0]}=FILE, or track live."
+        )
+    watch({name: (source, None, looking(name)) for name, source in chosen.items()}, np.inf, guide, lambda _: (0, ""))
+    if not found:
+        raise KinefuseError(
+            f"No body's tag was found. Check their numbers and their family ({setup.family}), and look at the previews."
+        )
+    if np.ptp(list(firsts.values())) > MAX_SECONDS:
+        raise KinefuseError("The recordings start hours apart. Stamp all of them on one clock, or none.")
+    return [joined(batches).shifted(start - min(firsts.values())) for batches in found.values()]
+
+
+def rounds(take: Take, setup: Setup, interval: float = ROUND) -> Iterator[tuple[list[Samples], float]]:
+    """What tracking needs of a take, in the order that it arrived, and the time after each batch."""
+    needed = {body.imu for body in setup.bodies.values()} | set(setup.worn.values())
+    sources = [
+        one for one in (*take.measurements, *take.observations) if one.source in needed or isinstance(one, Sightings)
+    ]
+    if not sources:
+        return
+    start, end = min(one.time[0] for one in sources), max(one.time[-1] for one in sources)
+    for first in np.arange(start - interval, end, _CHUNK):
+        edges = np.append(np.arange(first, first + _CHUNK - interval / 2, interval), first + _CHUNK)
+        cuts = [(one, one.time.searchsorted(edges, "right")) for one in sources]
+        for index, now in enumerate(edges[1 : edges.searchsorted(end) + 1].tolist()):
+            yield [one.select(slice(*at[index : index + 2])) for one, at in cuts if at[index + 1] > at[index]], now
+
+
+def tracked(take: Take, setup: Setup | None = None, progress: Progress = unheard) -> tuple[Take, list[str]]:
+    """The take with its bodies' best poses, and with what was learned in its set-up; and warnings.
+
+    A first run learns the delays and the mountings. A second starts from those, and smooths what fixed cameras saw.
+    """
+    setup = setup or setup_of(take)
+    if not any(isinstance(one, Sightings) for one in take.observations):
+        raise KinefuseError("No camera saw a tag in this take. Record again, with the body in view.")
+    span, first = max(take.end - take.start, STEP), Tracking(setup)
+    learning = bool(first.imus or setup.worn)
+    for samples, now in rounds(take, setup) if learning else ():
+        progress((now - take.start) / span / 2)
+        first.update(samples, now)
+    setup = first.learned()
+    second = Tracking(setup, hindsight=True)
+    for name, tracker in second.bodies.items():
+        tracker.gyro_bias = first.bodies[name].gyro_bias
+    if first.worn and second.worn:
+        for name, foot in second.worn.feet.items():
+            foot.imu.lever = first.worn.feet[name].imu.lever
+
+    found: dict[str, list[PoseSamples]] = {name: [] for name in setup.bodies}
+    smoothed_at = take.start
+    for samples, now in rounds(take, setup, 2 * STEP if setup.worn else ROUND):
+        progress(min(((now - take.start) / span + learning) / (1 + learning), 1))
+        estimates = second.update(samples, now)
+        if now - smoothed_at > _CHUNK:
+            smoothed_at = now
+            estimates |= {name: _smoothed(tracker, _OVERLAP) for name, tracker in second.bodies.items()}
+        for name, new in estimates.items():
+            found[name] += [as_samples(second.source(name), new)] if new else []
+    for name, tracker in second.bodies.items():
+        found[name] += [as_samples(second.source(name), new)] if (new := _smoothed(tracker, 0)) else []
+
+    poses = [joined(batches) for batches in found.values() if batches]
+    stale = {second.source(name) for name in found}
+    observations: Sequence[Samples] = [one for one in take.observations if one.source not in stale]
+    warnings = [f"{name} was never seen. Check its tags' numbers and family." for name in found if not found[name]]
+    warnings += (first if learning else second).warnings()
+    return replace(
+        take, observations=(*observations, *poses), setups={**take.setups, SYSTEM: setup.to_json()}
+    ), warnings
+
+
+def paths_in(
+    take: Take, bodies: Sequence[str], fps: float, start: float, end: float | None, progress: Progress = unheard
+) -> tuple[dict[str, Pose], list[str]]:
+    """The best poses (frames,) of those of `bodies` that the take has, from `start` to `end`; and warnings."""
+    setup, end = setup_of(take), min(end or np.inf, take.end)
+    if not setup.bodies.keys() & bodies:
+        raise KinefuseError(
+            f"The take has no body called {' or '.join(bodies)}, only {', '.join(setup.bodies)}. Pick another take."
+        )
+    if end - start < 1 / fps:
+        raise KinefuseError(f"A clip from {start:g} to {end:g} s is empty. Start it before its end.")
+    take, warnings = tracked(take, setup, progress)
+    times, paths = start + np.arange(int((end - start) * fps) + 1) / fps, {}
+    for one in take.observations:
+        if isinstance(one, PoseSamples) and one.system == SYSTEM and one.sensor in bodies:
+            paths[one.sensor] = one.pose.interpolated(one.time, times)
+    return paths, warnings + [f"The take has no body called {name}." for name in bodies if name not in setup.bodies]
+
+
+def _smoothed(tracker: BodyTracker, keep: float) -> list[Estimate]:
+    """Poses that rest on a fix or on the IMU; the last of each tick."""
+    if not tracker.filter:
+        return []
+    steps, poses = tracker.filter.smoothed(keep)
+    useful = {
+        step.tick: index
+        for index, step in enumerate(steps)
+        if step.accepted or (step.flown and step.tick * STEP - step.seen < 25 * OUT_OF_SIGHT)
+    }
+    return [estimate_of(steps[index], poses[index], tick * STEP) for tick, index in useful.items()]

@@ -1,0 +1,1 @@
+"""A rigid body before fixed cameras, with or without an IMU (Hilbert's system)."""

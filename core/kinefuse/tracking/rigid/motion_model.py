@@ -1,0 +1,142 @@
+"""How one rigid body moves between optical fixes: on its IMU where that is heard, and else by gliding on.
+
+The state is one tracker's of the body filter, whose "segment" is the rigid body, and some more.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinefuse.arrays import Array
+from kinefuse.estimation.imu_state import (
+    ACCEL_BIAS,
+    ACCEL_LAG,
+    ACCEL_SCALE,
+    ATTITUDE,
+    GYRO_BIAS,
+    GYRO_SCALE,
+    LEVER_ARM,
+    MOUNT,
+    MOVING,
+    POSITION,
+    SIZE,
+    VELOCITY,
+    ImuState,
+)
+from kinefuse.estimation.kalman import Transition
+from kinefuse.estimation.process_noise import mishaps, process_noise
+from kinefuse.estimation.strapdown import Propagation, propagate, transition_matrix
+from kinefuse.geometry.poses import Pose
+from kinefuse.geometry.rotations import IDENTITY, from_rotvec, inverse, rotate, skew
+from kinefuse.timing.resampling import STEP, Ticks
+
+SPIN = slice(SIZE, SIZE + 3)  # rad/s in the world's axes, while no IMU says so
+LEAN = slice(SIZE + 3, SIZE + 6)  # m/s² of gravity along the floor, because the reference tag is not quite level
+DELAYS = SIZE + 6  # the first camera's, in seconds; the others follow
+
+GLIDE_SPEED_WALK, GLIDE_SPIN_WALK = 1.2, 4.0  # m/s and rad/s per √s, for what a person carries
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """The state, and how it is changing."""
+
+    state: ImuState
+    rate: Array  # (3,) rad/s in the world's axes
+    push: Array  # (3,) m/s² likewise
+
+    def pose(self, later: float = 0.0) -> Pose:
+        """The body's pose, a few milliseconds `later`."""
+        values, attitude = self.state.values[0], from_rotvec(self.rate * later) @ self.state.attitude[0]
+        sensor = values[POSITION] + (values[VELOCITY] + self.push * (later / 2)) * later
+        return Pose(attitude @ self.state.mount[0], sensor - attitude @ values[LEVER_ARM])
+
+    def slopes(self, later: float, delay: int | None) -> Array:
+        """How `pose` moves (6, states) along `Pose.nudged` with the error state. `delay` indexes a camera's."""
+        values, attitude = self.state.values[0], self.state.attitude[0]
+        arm = skew(attitude @ values[LEVER_ARM])
+        slopes = np.zeros((6, len(values)))
+        slopes[:3, ATTITUDE], slopes[:3, MOUNT] = IDENTITY, attitude @ self.state.mount[0]
+        slopes[3:, ATTITUDE], slopes[3:, POSITION], slopes[3:, LEVER_ARM] = arm, IDENTITY, -attitude
+        slopes[3:, VELOCITY] = later * IDENTITY
+        if delay is not None:
+            slopes[:3, delay], slopes[3:, delay] = -self.rate, -values[VELOCITY] - arm @ self.rate
+        return slopes
+
+    @property
+    def mounting(self) -> Pose:
+        """`body_from_imu`."""
+        body_from_imu = inverse(self.state.mount[0])
+        return Pose(body_from_imu, body_from_imu @ self.state.values[0, LEVER_ARM])
+
+
+def first_guess(pose: Pose, delays: Array, mounting: Pose | None, gyro_bias: Array) -> tuple[Moment, Array]:
+    """A start near `pose`, and its variances (1, states). With no IMU's `mounting`, only the motion is estimated."""
+    values, sigmas = np.zeros((2, 1, DELAYS + len(delays)))
+    sigmas[:, ATTITUDE], sigmas[:, POSITION], sigmas[:, VELOCITY], sigmas[:, SPIN] = 0.5, 0.5, 1.0, 1.0
+    if mounting:
+        sigmas[:, GYRO_BIAS], sigmas[:, GYRO_SCALE], sigmas[:, ACCEL_BIAS] = 0.05, 0.01, 0.15
+        sigmas[:, ACCEL_SCALE], sigmas[:, ACCEL_LAG], sigmas[:, LEAN] = 0.01, 0.002, (0.15, 0.15, 0)
+        sigmas[:, MOUNT], sigmas[:, LEVER_ARM], sigmas[:, DELAYS:] = 0.08, 0.08, 0.02
+    mounting = mounting or Pose()
+    sensor = pose @ mounting
+    values[:, POSITION], values[:, LEVER_ARM] = sensor.position, mounting.position @ mounting.rotation
+    values[:, GYRO_BIAS], values[:, DELAYS:] = gyro_bias, delays
+    state = ImuState(sensor.rotation[None], inverse(mounting.rotation)[None], values)
+    return Moment(state, np.zeros(3), np.zeros(3)), sigmas**2
+
+
+def moved(start: Moment, count: int, ticks: Ticks | None, damping: float) -> tuple[Moment, Propagation | None]:
+    """`count` ticks later. `ticks` are the IMU's for that time, and the speed fades by `damping` per second."""
+    state, seconds = start.state, count * STEP
+    values = state.values.copy()
+    if ticks is None:
+        rate, push, flight = values[0, SPIN].copy(), np.zeros(3), None
+        attitude = from_rotvec(rate * seconds) @ state.attitude
+        values[:, POSITION] += values[:, VELOCITY] * seconds
+        values[:, SPIN] *= np.exp(-damping * seconds)
+    else:
+        flight = propagate(state, ticks.gyro, ticks.accel, ticks.present, ticks.present & ticks.feels_motion)
+        attitude, lean = flight.attitude[-1], values[0, LEAN] * ticks.feels_motion
+        rate, push = rotate(attitude[0], flight.rate[-1, 0]), (flight.velocity[-1, 0] - flight.velocity[-2, 0]) / STEP
+        values[:, VELOCITY] = flight.velocity[-1] + lean * seconds
+        values[:, POSITION] = flight.position[-1] + lean * (seconds**2 / 2)
+    kept, way = _faded(damping * seconds)
+    values[:, VELOCITY] *= kept
+    values[:, POSITION] += (way - 1) * (values[:, POSITION] - state.values[:, POSITION])
+    return Moment(ImuState(attitude, state.mount, values), rate, push * kept), flight
+
+
+def growth(start: Moment, count: int, ticks: Ticks | None, flight: Propagation | None, damping: float) -> Transition:
+    """How the error grows over the same stretch. These `ticks` start two earlier, which shows how jagged they are."""
+    size, seconds = start.state.values.shape[1], count * STEP
+    rows, noise, jolts = np.eye(MOVING, size)[None], np.zeros((1, size)), []
+    rows[0, POSITION, VELOCITY] = IDENTITY * seconds
+    gliding = [(POSITION, VELOCITY, GLIDE_SPEED_WALK), (ATTITUDE, SPIN, GLIDE_SPIN_WALK)]
+    if ticks is None or flight is None:
+        rows[0, ATTITUDE, SPIN] = IDENTITY * seconds
+    else:
+        felt = slice(MOVING) if ticks.feels_motion[0] else ATTITUDE
+        rows[:, felt, :SIZE] = transition_matrix(flight, start.state)[:, felt]
+        signals, ticks = np.concatenate([ticks.gyro, ticks.accel], 2), ticks[2:]
+        noise[:, :SIZE] = process_noise(ticks, flight, *mishaps(ticks, flight, signals))
+        gliding = gliding[:1]
+        if ticks.feels_motion[0]:
+            rows[0, VELOCITY, LEAN], rows[0, POSITION, LEAN] = IDENTITY * seconds, IDENTITY * (seconds**2 / 2)
+            gliding = []
+        else:
+            noise[:, ATTITUDE] = noise[:, ATTITUDE].max()
+    for value, speed, walk in gliding:
+        jolt = np.zeros((3, 1, size))
+        jolt[:, 0, value], jolt[:, 0, speed] = IDENTITY * (seconds / 2), IDENTITY
+        jolts += list(jolt * walk * seconds**0.5)
+        noise[:, value] += walk**2 * seconds**3 / 12
+    kept, way = _faded(damping * seconds)
+    rows[:, VELOCITY] *= kept
+    rows[0, POSITION] += (way - 1) * (rows[0, POSITION] - np.eye(MOVING, size)[POSITION])
+    return Transition(rows, noise, np.array(jolts).reshape(-1, 1, size))
+
+
+def _faded(exponent: float) -> tuple[float, float]:
+    """The shares of the speed that is left, and of the way that is covered."""
+    return float(np.exp(-exponent)), float(-np.expm1(-exponent) / exponent) if exponent > 1e-9 else 1.0

@@ -1,0 +1,199 @@
+"""Follow one rigid body through fixed cameras, and through its IMU once that is aligned with them."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kinefuse.arrays import Array
+from kinefuse.calibration.imu.hand_eye import align_imu
+from kinefuse.estimation.imu_state import ATTITUDE, GYRO_BIAS, VELOCITY
+from kinefuse.geometry.poses import Pose
+from kinefuse.geometry.rotations import length, to_rotvec, unit
+from kinefuse.timing.resampling import STEP, Ticks
+from kinefuse.tracking.rigid.filter import COASTING, Fix, RigidFilter, Step
+from kinefuse.vision.pnp import DECISIVE, View, candidates, locate, refine
+
+OUT_OF_SIGHT = 0.2  # s
+EASE = 0.15  # s in which the pose covers most of the way to where it is seen again
+AUDIT_INTERVAL = 0.25  # s
+ALIGN_INTERVAL, ALIGN_SPAN = 0.5, 8.0  # s
+MAX_OVERRULED = 4  # times within `ALIGN_SPAN`, after which the IMU is taken to have moved on the body
+TOGETHER = 0.06  # s within which views count as of one moment
+_MAX_REFUSED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A body's pose at one time."""
+
+    time: float
+    pose: Pose
+    covariance: Array  # (3, 3) of the position
+    turn_noise: float  # rad
+    seen: bool = True
+
+
+class BodyTracker:
+    """`delays` are the cameras' by their numbers, and `mounting` is `body_from_imu` if that is known."""
+
+    def __init__(self, delays: Array, mounting: Pose | None, *, eased: bool, hindsight: bool = False) -> None:
+        self.filter: RigidFilter | None = None
+        self.delays, self.mounting = delays, mounting
+        self.gyro_bias: Array | None = None
+        self.recent: dict[int, tuple[float, View]] = {}  # each camera's last view, and its time of capture
+        self._eased, self._hindsight = eased, hindsight
+        self._turns: deque[tuple[float, Array]] = deque()
+        self._overruled: deque[float] = deque(maxlen=MAX_OVERRULED)
+        self._refused, self._evidence, self._doubt = 0, 0.0, 0.0
+        self._audited = self._aligned = self._regained = -np.inf
+        self._shown: Estimate | None = None
+        self._offset = np.zeros(6)
+
+    @property
+    def inertial(self) -> bool:
+        """Whether the IMU is aligned and in use."""
+        return bool(self.filter and self.filter.inertial)
+
+    def update(self, views: Sequence[tuple[int, float, View]], ticks: Ticks | None, now: float) -> list[Estimate]:
+        """Take in views, each with its camera's number and its stamp, and the IMU's last `ALIGN_SPAN` of ticks.
+
+        With the IMU, this gives the pose at `now`. Without, it gives the poses at the views' times of capture.
+        """
+        fixes = [fix for view in views if (fix := self._fix(*view, ticks))]
+        if not self.filter:
+            return []
+        if not self.inertial:
+            self.filter.delays[:] = self.delays
+        if fixes and fixes[0].stamp - self.delays[fixes[0].camera] - self.filter.steps[-1].seen > OUT_OF_SIGHT:
+            self._regained = now
+        easing = self._eased and now - self._regained < 2 * EASE
+        before = self.filter.pose(now) if easing and self.inertial else None
+        steps = self.filter.advance(fixes, ticks, now)
+        for step in steps:
+            self._refused = 0 if step.accepted else self._refused + 1
+        if self._hindsight:
+            return []
+        if self.inertial:
+            last = self.filter.steps[-1]
+            estimate = replace(estimate_of(last, self.filter.pose(now), now), seen=now - last.seen < self._patience)
+            shown = self._show(estimate, before)
+            self._learn()
+            return shown
+        shown = []
+        for step in filter(lambda step: step.accepted, steps):
+            estimate = estimate_of(step, step.moment.pose(), step.tick * STEP)
+            if not self._turns or estimate.time > self._turns[-1][0] + 2.5 * STEP:
+                self._turns.append((estimate.time, estimate.pose.rotation))
+            returned = self._eased and self._shown and estimate.time - self._shown.time > OUT_OF_SIGHT
+            estimate = replace(estimate, turn_noise=max(estimate.turn_noise, self._doubt / 2))
+            shown += self._show(estimate, self._shown.pose if self._shown and returned else None)
+        self._align(ticks, now)
+        return shown
+
+    def together(self) -> list[View]:
+        """The cameras' last views, as they would be if all were taken at the time of the newest."""
+        newest = max(time for time, _ in self.recent.values())
+        speed = self.filter.steps[-1].moment.state.values[0, VELOCITY] if self.filter else np.zeros(3)
+        return [
+            replace(view, camera=replace(view.camera, position=view.camera.position + speed * (newest - time)))
+            for time, view in self.recent.values()
+            if newest - time < TOGETHER
+        ]
+
+    @property
+    def _patience(self) -> float:
+        return OUT_OF_SIGHT + float(self.delays.max())
+
+    def _fix(self, camera: int, stamp: float, view: View, ticks: Ticks | None) -> Fix | None:
+        time = stamp - self.delays[camera]
+        self.recent[camera] = time, view
+        last = self.filter.steps[-1] if self.filter else None
+        lost = self._refused >= _MAX_REFUSED or (last and last.doubt > COASTING / 2 and not self._hindsight)
+        if last and not lost and time - last.seen < OUT_OF_SIGHT:
+            better = self._audit(time, last)
+            return Fix(view, camera, stamp, better, better is not None)
+
+        recently = last and (self.inertial or time - last.seen < 2 * OUT_OF_SIGHT)
+        expected = last.moment.pose().rotation if last and recently else None
+        up = self.mounting.rotation @ unit(ticks.accel[-30:, 0].mean(0)) if self.mounting and ticks else None
+        if not (fit := locate(self.together(), expected, up)).sound and not (fit := locate([view], expected, up)).sound:
+            return None
+        if self.inertial and self._refused >= _MAX_REFUSED:
+            self._overruled.append(time)
+        self._refused, self._evidence, self._doubt = self._refused * (not lost), 0.0, fit.doubt
+        if not self.filter:
+            self._start(time, fit.pose, ticks)
+        return Fix(view, camera, stamp, fit.pose, bool(lost))
+
+    def _start(self, time: float, pose: Pose, ticks: Ticks | None) -> None:
+        bias = self.gyro_bias
+        if bias is None:
+            resting = ticks and len(ticks) > 10 and ticks.gyro[-50:, 0].std(0).max() < 0.05
+            bias = ticks.gyro[-50:, 0].mean(0) if ticks and resting else np.zeros(3)
+        self.filter = RigidFilter(time, pose, self.delays, self.mounting, bias, hindsight=self._hindsight)
+
+    def _audit(self, time: float, last: Step) -> Pose | None:
+        """A small plane looks alike in two poses. Give the other one, once the views have long favoured it."""
+        if time - self._audited < AUDIT_INTERVAL:
+            return None
+        self._audited, views, pose = time, self.together(), last.moment.pose(time - last.tick * STEP)
+        kept = refine(views, pose)
+        rivals = [(fit, _angle(fit.pose, pose)) for fit in candidates(views)]
+        rival, apart = max(rivals, key=lambda pair: pair[1])
+        if _angle(rival.pose, kept.pose) < 0.2:  # there is only one pose, and the filter should be at it
+            self._evidence = self._evidence + DECISIVE if apart > 0.6 and rival.sound else 0.0
+            self._doubt = 0.0
+        else:
+            self._evidence = 0.85 * self._evidence + np.clip(kept.cost - rival.cost, -DECISIVE, DECISIVE)
+            self._doubt = apart * (self._evidence > -DECISIVE)
+        if self._evidence < (2.5 if self.inertial else 1) * DECISIVE - 1e-9 or not rival.sound:
+            return None
+        self._evidence = 0.0
+        return rival.pose
+
+    def _align(self, ticks: Ticks | None, now: float) -> None:
+        while self._turns and self._turns[0][0] < now - ALIGN_SPAN:
+            self._turns.popleft()
+        if not ticks or not self._turns or now - self._aligned < ALIGN_INTERVAL:
+            return
+        self._aligned = now
+        time, rotations = map(np.array, zip(*self._turns, strict=True))
+        if found := align_imu(time, rotations, ticks):
+            self.mounting, self.gyro_bias = Pose(found.body_from_imu), found.gyro_bias
+            self.delays, self.filter = self.delays + found.delay, None
+            self._turns.clear()
+            self.recent.clear()
+
+    def _learn(self) -> None:
+        assert self.filter
+        if (last := self.filter.steps[-1]).flown:  # a body that glides shows nothing of its IMU
+            self.mounting, self.delays = last.moment.mounting, self.filter.delays.copy()
+            self.gyro_bias = last.moment.state.values[0, GYRO_BIAS]
+        if len(self._overruled) == MAX_OVERRULED and self._overruled[-1] - self._overruled[0] < ALIGN_SPAN:
+            self._overruled.clear()
+            self.filter = self.mounting = self.gyro_bias = None
+
+    def _show(self, estimate: Estimate, before: Pose | None) -> list[Estimate]:
+        """Fade out what the pose has jumped since it was `before`."""
+        elapsed = estimate.time - self._shown.time if self._shown else np.inf
+        if before and not self.inertial:
+            self._offset, elapsed = np.zeros(6), 3 * STEP
+        if before:
+            turn = to_rotvec(before.rotation @ estimate.pose.rotation.T)
+            self._offset += np.concatenate([turn, before.position - estimate.pose.position])
+        if elapsed < 0.8 * STEP:
+            return []
+        self._offset *= np.exp(-elapsed / EASE)
+        self._shown = replace(estimate, pose=estimate.pose.nudged(self._offset))
+        return [self._shown]
+
+
+def estimate_of(step: Step, pose: Pose, time: float) -> Estimate:
+    """`pose` with the uncertainty of a filter's step."""
+    return Estimate(time, pose, step.spread, float(np.sqrt(step.covariance.variances[0, ATTITUDE].mean())))
+
+
+def _angle(a: Pose, b: Pose) -> float:
+    return float(length(to_rotvec(a.rotation @ b.rotation.T)))

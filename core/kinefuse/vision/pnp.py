@@ -1,0 +1,119 @@
+"""The pose of a rigid body from where cameras see its points. It needs no OpenCV, so that takes solve without it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kinefuse.arrays import Array
+from kinefuse.geometry.poses import Pose
+from kinefuse.geometry.rotations import Z, angle_between, cross, length, shortest_arc, skew, to_rotvec, unit
+from kinefuse.vision.camera import Camera
+
+CORNER_NOISE = 0.25  # pixels, each corner's own
+AIM_NOISE = 0.8  # pixels that a view's corners share, from errors of calibration and timing
+DECISIVE = 8.0  # by how much one pose's squared misses must be less than another's to rule that out
+MISFIT = 4.0  # the root mean square of whitened misses beyond which points are not the body's
+_HINT = 0.3  # rad by which a hint may be off
+_STEPS = 15
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """What one camera sees of a body."""
+
+    camera: Camera
+    points: Array  # (points, 3) metres, in the body's frame
+    pixels: Array  # (points, 2)
+    planar: int | None = None  # how many of the first points lie in one plane; by default all
+
+    def misses(self, pose: Pose) -> Array:
+        """(points, 2) pixels from where a body at `pose` would appear to where it does."""
+        return self.pixels - self.camera.project(pose.apply(self.points))
+
+    def rows(self, pose: Pose) -> tuple[Array, Array]:
+        """The misses (rows,) in units of their noise, and their slopes (rows, 6) along `Pose.nudged`.
+
+        The slopes carry the geometry: a near or slanted tag tells much, and any tag tells least about its distance.
+        """
+        arms = self.points @ pose.rotation.T
+        slope = self.camera.slope(arms + pose.position)
+        both = np.concatenate([-slope @ skew(arms), slope, self.misses(pose)[..., None]], -1)
+        own = CORNER_NOISE / np.sqrt(CORNER_NOISE**2 + len(arms) * AIM_NOISE**2)
+        both = ((both - (1 - own) * both.mean(0)) / CORNER_NOISE).reshape(-1, 7)
+        return both[:, 6], both[:, :6]
+
+    def guesses(self) -> list[Pose]:
+        """The two rough poses in which a plane looks alike: leaning toward the camera, and away from it.
+
+        Collins and Bartoli's infinitesimal plane-based pose, from an affine fit around the line of sight.
+        """
+        points, rays = self.points[: self.planar], self.camera.rays(self.pixels[: self.planar])
+        centre, world_from_sight = points.mean(0), shortest_arc(Z, unit(rays.mean(0)))
+        plane = np.linalg.svd(points - centre, full_matrices=False)[2]
+        plane[2] = cross(plane[0], plane[1])
+        seen = rays @ world_from_sight
+        seen = seen[:, :2] / seen[:, 2:]
+        affine = np.linalg.lstsq((points - centre) @ plane[:2].T, seen - seen.mean(0), rcond=None)[0].T
+        _, sizes, axes = np.linalg.svd(affine)
+        scale = max(sizes[0], 1e-9)
+        lean = np.sqrt(max(1 - (sizes[1] / scale) ** 2, 1e-4)) * axes[1]
+        place = self.camera.position + world_from_sight @ np.append(seen.mean(0), 1) / scale
+        poses = []
+        for sign in (1, -1):
+            x, y = unit(np.vstack([affine / scale, sign * lean]).T)
+            z = unit(cross(x, y))
+            rotation = world_from_sight @ np.column_stack([x, cross(z, x), z]) @ plane
+            poses.append(Pose(rotation, place - rotation @ centre))
+        return poses
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A pose that explains some views."""
+
+    pose: Pose
+    covariance: Array  # (6, 6) along `Pose.nudged`
+    cost: float  # the sum of the squared whitened misses
+    rows: int
+    doubt: float = 0.0  # rad to another pose that the views do not rule out
+
+    @property
+    def sound(self) -> bool:
+        """Whether the points really are where the pose puts them."""
+        return bool(self.cost < MISFIT**2 * max(self.rows - 6, 2))
+
+
+def refine(views: Sequence[View], pose: Pose) -> Fit:
+    """The best pose near `pose`."""
+    for step in range(_STEPS):
+        misses, slopes = (np.concatenate(part) for part in zip(*(view.rows(pose) for view in views), strict=True))
+        # Seen face on, a plane's lean has no slope, and undamped steps would leap.
+        covariance = np.linalg.inv(slopes.T @ slopes + np.diag([10.0 * (1 + step)] * 3 + [0.01] * 3))
+        change = covariance @ (pull := misses @ slopes)
+        if not change @ pull > 0.02 or step == _STEPS - 1:
+            break
+        pose = pose.nudged(change / max(length(change[:3]) / 0.5, 1))
+    return Fit(pose, covariance, float(misses @ misses), len(misses))
+
+
+def candidates(views: Sequence[View]) -> list[Fit]:
+    """The best poses near the clearest view's two guesses. Depth, or a second view, makes them one."""
+    clearest = max(views, key=lambda view: view.pixels[: view.planar].std(0).prod())
+    return [refine(views, guess) for guess in clearest.guesses()]
+
+
+def locate(views: Sequence[View], expected: Array | None = None, up: Array | None = None) -> Fit:
+    """The pose that best explains `views`.
+
+    Where a small plane leaves two, these decide: a rotation that is `expected`, and `up` in the body's axes.
+    """
+
+    def score(fit: Fit) -> float:
+        turned = 0 if expected is None else length(to_rotvec(fit.pose.rotation @ expected.T))
+        tipped = 0 if up is None else angle_between(fit.pose.rotation @ up, Z)
+        return float(np.nan_to_num(fit.cost + min((turned**2 + tipped**2) / _HINT**2, 4 * DECISIVE), nan=np.inf))
+
+    best, other = sorted(candidates(views), key=score)
+    apart = float(length(to_rotvec(best.pose.rotation @ other.pose.rotation.T)))
+    return replace(best, doubt=apart * (score(other) - score(best) < DECISIVE))

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+from benchmarks import plausibility
+from benchmarks.yardstick import score, standard_take
+from kinefuse import read_take, solve
+from kinefuse.geometry.rotations import angle_between, length
+from kinefuse.solver.faults import Fault
+from support import shared
+
+
+def check_anatomy(solution):
+    for label, value, most in plausibility.anatomy(solution.motion):
+        assert value <= most, label
+    assert not [incident for incident in solution.quality.incidents if incident.fault is Fault.SLIPPED]
+
+
+def test_the_real_walk_meets_its_figures():
+    walk = shared("data/walk-vicon")
+    figures = score(solve(read_take(walk / "take")).motion, walk / "truth.npz")
+    assert figures["limb_deg"] < 6
+    assert figures["joint_cm"] < 5
+    assert figures["path_pct"] < 3.5
+    assert figures["slide_cms"] < 3.5
+
+
+def test_a_standard_take_meets_its_figures(tmp_path):
+    shared("yardstick")
+    recording = standard_take(tmp_path, 11, seed=11, seconds=90)
+    take = read_take(recording / "take")
+    for live, goals in ((False, (3.5, 3.5, 5, 5)), (True, (5, 4.5, 10, 7))):
+        figures = score(solve(take, live=live).motion, recording / "truth.npz")
+        for name, goal in zip(("limb_deg", "joint_cm", "path_pct", "slide_cms"), goals, strict=True):
+            assert figures[name] <= goal, name
+
+
+def test_a_single_foot_closes_its_loop():
+    shared("data/foot-loop")
+    assert length(plausibility.foot_loop()) < 0.082
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_the_real_lower_body_take_is_sound(live):
+    check_anatomy(solve(read_take(shared("data/xio-lower-body")), live=live))
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_the_real_full_body_take_stands_sits_and_walks_upright(live):
+    solution = solve(read_take(shared("data/full-body/take")), live=live)
+    check_anatomy(solution)
+    motion = solution.motion.at_rate(10)
+    at = dict(zip(motion.joint_names, motion.positions().swapaxes(0, 1) * 1.72 / motion.body.height, strict=True))
+    standing, sitting, walking = slice(0, 40), slice(150, 380), slice(570, 980)
+    assert at["hips"][standing, 2].min() > 0.85
+    assert at["hips"][sitting, 2].max() < 0.65
+    assert np.ptp(at["hips"][sitting], axis=0).max() < 0.05
+    assert at["hips"][walking, 2].min() > 0.78
+    assert length(np.diff(at["hips"][walking], axis=0)).sum() > 35
+    assert np.degrees(angle_between(at["head"] - at["hips"], np.array([0, 0, 1.0])))[walking].max() < 20
+    forward = -motion.rotations[walking, 0, :, 1]
+    assert np.median(np.degrees(angle_between(forward[1:], np.diff(at["hips"][walking], axis=0)))) < 25
