@@ -27,7 +27,7 @@ GOALS = {"arms and head, degrees": 3, "legs, degrees": 7, "added slide, cm/s": 2
 
 
 def measure() -> Iterator[Figure]:
-    """The figures of docs/accuracy.md's last section."""
+    """The figures of docs/reference/figures.md's last section."""
     delays = _delays()
     yield Figure("packet to pose, median ms", float(np.median(delays)))
     yield Figure("packet to pose, 95th percentile ms", float(np.percentile(delays, 95)), 10)

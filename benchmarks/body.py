@@ -25,7 +25,7 @@ SEEDS = range(1, 6)
 
 
 def measure() -> Iterator[Figure]:
-    """All figures of docs/accuracy.md. It takes about a quarter of an hour."""
+    """All figures of docs/reference/figures.md. It takes about a quarter of an hour."""
     yield from _real_walk()
     yield from plausibility.measure()
     yield from filters.measure()

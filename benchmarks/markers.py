@@ -34,7 +34,7 @@ SHORT, LONG = 6.0, 60.0  # s
 
 
 def measure() -> Iterator[Figure]:
-    """All figures of docs/markers.md. It takes about ten minutes. Times are the processor's, on one thread."""
+    """All figures of docs/guide/markers.md. It takes about ten minutes. Times are the processor's, on one thread."""
     for scenario in SCENARIOS:
         yield from _in_sight(scenario, "", LINEAR_NOISE)
         yield from _in_sight(scenario, ", the paper's noise", PAPER_NOISE)

@@ -30,7 +30,7 @@ SENSORS = range(1, 11)
 
 
 def measure() -> Iterator[Figure]:
-    """The figures of docs/suit.md, docs/sensors.md and docs/other-trackers.md. It takes about eight minutes."""
+    """The figures of the firmware, of sensor calibration and of other trackers. It takes about eight minutes."""
     for part in (_captured, _networks, _calibrations, _flooded):
         with tempfile.TemporaryDirectory() as scratch:
             yield from part(Path(scratch))

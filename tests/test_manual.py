@@ -4,7 +4,7 @@ import pytest
 
 from tooling.environments import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def anchors(page):
@@ -22,11 +22,11 @@ def test_every_link_leads_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
 
 
 def test_the_papers_parts_are_where_their_page_says():
-    paths = re.findall(r"`([^`]+)`", (ROOT / "docs" / "papers.md").read_text("utf-8").partition("##")[2])
+    paths = re.findall(r"`([^`]+)`", (ROOT / "docs/internals/papers.md").read_text("utf-8").partition("##")[2])
     assert len(paths) > 40
     assert [
         path for path in paths if not (ROOT / (path[1:] if path[0] == "/" else f"core/kinefuse/{path}")).exists()

@@ -1,4 +1,4 @@
-"""Commands over USB, one checked line each, as docs/protocol.md specifies them."""
+"""Commands over USB, one checked line each, as docs/reference/protocol.md specifies them."""
 
 import binascii
 import json

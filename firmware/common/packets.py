@@ -1,4 +1,4 @@
-"""Keep samples until they are sent, and pack them as docs/protocol.md specifies. Only setting up allocates."""
+"""Keep samples until they are sent, and pack them as docs/reference/protocol.md says. Only setting up allocates."""
 
 import os
 import struct

@@ -10,8 +10,8 @@ from tooling.environments import ROOT
 
 
 def test_the_documented_usb_line_and_calibration_file_are_taken(board, capsys, tmp_path):
-    (line,) = re.findall(rb"^KF\? .*\n", (ROOT / "docs/protocol.md").read_bytes(), re.MULTILINE)
-    (text,) = re.findall(rb"```json(.*?)```", (ROOT / "docs/sensors.md").read_bytes(), re.DOTALL)
+    (line,) = re.findall(rb"^KF\? .*\n", (ROOT / "docs/reference/protocol.md").read_bytes(), re.MULTILINE)
+    (text,) = re.findall(rb"```json(.*?)```", (ROOT / "docs/guide/sensors.md").read_bytes(), re.DOTALL)
     (tmp_path / "a.json").write_bytes(text)
     with board(speed=1).plugged_in() as usb:
         with open_port(usb) as port:

@@ -35,7 +35,7 @@ def connected(server):
 
 def test_the_bytes_are_those_of_the_manual():
     layout = "<4sBBHd3f4ff32s"
-    assert layout in (ROOT / "docs" / "pose-stream.md").read_text("utf-8")
+    assert layout in (ROOT / "docs/reference/pose-stream.md").read_text("utf-8")
     fields = struct.unpack(layout, encode(record(9.5)))
     assert fields == (b"KFPS", 1, 1, 80, 9.5, 1, 2, 3, 0.5, -0.5, 0.5, 0.5, 0.25, b"prop".ljust(32, b"\0"))
 

@@ -16,7 +16,7 @@ from tooling.environments import ROOT
 
 
 def documented_packet():
-    text = (ROOT / "docs" / "protocol.md").read_text("utf-8")
+    text = (ROOT / "docs/reference/protocol.md").read_text("utf-8")
     lines = re.search(r"```text\n(.*?)```", text, re.DOTALL)[1].splitlines()
     return bytes.fromhex(" ".join(line.partition("#")[0] for line in lines))
 

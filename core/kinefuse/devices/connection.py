@@ -1,4 +1,4 @@
-"""Talk to kinefuse firmware over USB, in the checked lines of docs/protocol.md."""
+"""Talk to kinefuse firmware over USB, in the checked lines of docs/reference/protocol.md."""
 
 import base64
 import json

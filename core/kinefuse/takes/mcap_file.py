@@ -1,4 +1,4 @@
-"""The take file: MCAP, append-only, and readable after a crash. docs/takes.md describes the layout."""
+"""The take file: MCAP, append-only, and readable after a crash. docs/reference/takes.md describes the layout."""
 
 import contextlib
 import json

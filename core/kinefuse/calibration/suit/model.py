@@ -100,7 +100,7 @@ class Calibration:
         return replace(ticks, gyro=gyro, accel=rotate(turn, ticks.accel))
 
     def to_json(self) -> str:
-        """The stored form, as docs/takes.md describes it."""
+        """The stored form, as docs/reference/takes.md describes it."""
         trackers = {
             segment: {
                 "segment_from_sensor": to_quaternion(mounting.segment_from_sensor).tolist(),

@@ -1,4 +1,4 @@
-"""Receive a skeleton of positions over OSC, from a Kinect or a webcam tracker. docs/systems.md has the messages."""
+"""Receive a skeleton of positions over OSC, from a Kinect or a webcam tracker, as in docs/guide/systems.md."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""The bytes of the TCP pose stream, for both of its ends. docs/pose-stream.md specifies them."""
+"""The bytes of the TCP pose stream, for both of its ends. docs/reference/pose-stream.md specifies them."""
 
 import math
 import struct

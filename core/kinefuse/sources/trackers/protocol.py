@@ -1,4 +1,4 @@
-"""The kinefuse tracker protocol, version 1, as docs/protocol.md specifies it."""
+"""The kinefuse tracker protocol, version 1, as docs/reference/protocol.md specifies it."""
 
 import struct
 from dataclasses import dataclass, replace
