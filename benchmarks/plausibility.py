@@ -19,6 +19,7 @@ from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import ROUTINES, perform
 from kinefuse.solver import smoother
 from kinefuse.solver.filter import BodyFilter
+from kinefuse.solver.parameters import DEFAULTS
 from kinefuse.timing.resampling import RATE, synchronized
 
 LIMBS = [index for name, index in INDEX.items() if name.endswith(("arm", "leg", "foot", "hand"))]
@@ -60,7 +61,7 @@ def foot_loop() -> Array:
     ticks, still = ticks[1:], ticks[1 : 10 * RATE]
     mounting = Mounting(shortest_arc(still.accel.mean((0, 1)), Z), still.gyro.mean((0, 1)), IDENTITY, guessed=True)
     with one_thread():
-        body_filter = BodyFilter(Calibration(0, {"left_foot": mounting}), Body(), ticks, flat_floor=False)
+        body_filter = BodyFilter(Calibration(0, {"left_foot": mounting}), Body(), ticks, DEFAULTS, flat_floor=False)
         positions = smoother.run(body_filter, ticks, unheard)[1].states.values[:, 0, POSITION]
     return positions[-1] - positions[0]
 

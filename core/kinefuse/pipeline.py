@@ -15,11 +15,10 @@ from kinefuse.errors import KinefuseError
 from kinefuse.markers.inputs import has_markers
 from kinefuse.measurements import PoseSamples
 from kinefuse.progress import Progress, unheard
-from kinefuse.solver.live import LiveSolver
 from kinefuse.solver.merge.offline import mix
-from kinefuse.solver.offline import solve_offline
 from kinefuse.solver.options import WHOLE_BODY, Method
-from kinefuse.solver.quality import NO_TRACKERS, Quality, assess
+from kinefuse.solver.quality import NO_TRACKERS, Quality
+from kinefuse.solver.solver import Solver
 from kinefuse.sources.systems.traits import SETUP, Traits
 from kinefuse.takes.c3d_file import SYSTEM as MARKERS
 from kinefuse.takes.take import MAX_SECONDS, Take
@@ -115,19 +114,13 @@ def _solve_suit(take: Take, body: Body, method: Method, live: bool, progress: Pr
         calibration = take.calibration.without(set(take.calibration.mountings) - set(ticks.segments))
         if missing := sorted(set(ticks.segments) ^ set(take.calibration.mountings)):
             warnings.append(f"These trackers lack samples or a calibration and are left out: {', '.join(missing)}.")
-    ticks = ticks.of(calibration.segments)
-
-    if live:
-        solver = LiveSolver(calibration, body, method)
-        motion = solver.update(ticks[min(ticks.index_at(calibration.time) + 1, len(ticks) - 1) :], progress)
-        quality, remarks = assess(ticks, solver.incidents), list(solver.warnings)
-    else:
-        solved = solve_offline(ticks, calibration, body, method, progress, height_known=take.height is not None)
-        incidents = solved.findings.incidents if solved.findings else ()
-        motion, quality, remarks = solved.motion, assess(ticks, incidents, solved.findings), list(solved.warnings)
+    solver = Solver(calibration, body, method)
+    solver.add(ticks)
+    motion = solver.advance(progress) if live else solver.smooth(progress, height_known=take.height is not None)
+    quality = solver.quality(ticks)
     if take.height is None:
         warnings.append(f"The take gives no height, so {motion.body.height} m is assumed. Set it for true proportions.")
-    return Solution(motion, (*warnings, *remarks, *quality.warnings()), quality)
+    return Solution(motion, (*warnings, *solver.warnings, *quality.warnings()), quality)
 
 
 def _calibrate(ticks: Ticks, body: Body) -> tuple[Calibration, list[str]]:

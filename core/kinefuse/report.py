@@ -13,7 +13,8 @@ from kinefuse.body.skeleton import LENGTHS
 from kinefuse.files import written_atomically
 from kinefuse.outputs.plots import Chart
 from kinefuse.pipeline import Solution
-from kinefuse.solver.faults import STRAINED, Fault
+from kinefuse.solver.faults import Fault
+from kinefuse.solver.parameters import Parameters
 from kinefuse.solver.quality import ADVICE
 
 LISTED = 3  # incidents of a kind whose times the text gives
@@ -82,7 +83,7 @@ def write_page(solution: Solution, title: str, path: Path) -> None:
             strains, drifts = quality.strain[:, index], quality.drift[:, index]
             drift.curve(segment, quality.time, drifts, most, f"{np.degrees(drifts.max()):.2f} °/s")
             if strains.any():
-                strain.curve(segment, quality.time, strains, STRAINED, f"{strains.mean():.1f}")
+                strain.curve(segment, quality.time, strains, Parameters.lasting_joint_fault, f"{strains.mean():.1f}")
     for name, touching in figures["contacts"].items():
         contacts.bars(name, ((start, end, "#009e73", _when(start, end)) for start, end in touching))
 
@@ -101,7 +102,8 @@ def write_page(solution: Solution, title: str, path: Path) -> None:
     if len(quality.time):
         parts += [
             "<h2>Strain</h2><p>How far each tracker disagrees with the one above it about their joint. Flesh "
-            f"explains 1 to 2. A full row is {STRAINED:g}, where a tracker is taken out. The figure is the mean.</p>",
+            f"explains 1 to 2. A full row is {Parameters.lasting_joint_fault:g}, where a tracker is taken out. "
+            "The figure is the mean.</p>",
             strain.svg(),
             "<h2>Gyro bias</h2><p>How far it has moved since the calibration. The figure is the most.</p>",
             drift.svg(),

@@ -16,8 +16,8 @@ from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import ROUTINES, perform
 from kinefuse.solver import smoother
 from kinefuse.solver.filter import BLOCK, BodyFilter
-from kinefuse.solver.live import LiveSolver
 from kinefuse.solver.options import DIVERGED, Method
+from kinefuse.solver.solver import Solver
 from kinefuse.timing.resampling import synchronized
 from support import degrees_apart, errors, performance, simulated, solved, tracked_error
 
@@ -158,31 +158,36 @@ def test_live_solving_does_not_see_the_future():
     assert_allclose(early.positions(), solved(11, True).motion[: len(early)].positions(), atol=1e-7)
 
 
+def advanced(solver, ticks, **options):
+    solver.add(ticks)
+    return solver.advance(**options)
+
+
 def live_start(take, name="body"):
     ticks, body = synchronized(take.measurements, take.placement), Body(1.8)
     calibration, _ = _calibrate(ticks, body)
     ticks = ticks[ticks.index_at(calibration.time) + 1 :]
-    return lambda: LiveSolver(calibration, body, Method(name)), ticks
+    return lambda: Solver(calibration, body, Method(name)), ticks
 
 
 @pytest.mark.parametrize("name", ["body", "vqf"])
 def test_live_poses_do_not_depend_on_how_the_ticks_are_split(name):
     new_solver, ticks = live_start(edited(simulated(6, 12.0), lambda s: dropped(s, 7, 8.5), "left_lower_leg"), name)
-    whole, solver = new_solver().update(ticks), new_solver()
+    whole, solver = advanced(new_solver(), ticks), new_solver()
     cuts = np.unique([0, *np.random.default_rng(1).integers(1, len(ticks), 200), len(ticks)])
-    pieces = [solver.update(ticks[start:stop]).positions() for start, stop in itertools.pairwise(cuts)]
+    pieces = [advanced(solver, ticks[start:stop]).positions() for start, stop in itertools.pairwise(cuts)]
     assert_allclose(np.concatenate(pieces), whole.positions(), atol=1e-6)
 
 
 @pytest.mark.parametrize(("first", "metres"), [(2, 1e-6), (3, 0.01)], ids=["in step with the blocks", "out of step"])
 def test_a_hurried_pose_never_waits_for_the_filters_update(monkeypatch, first, metres):
     new_solver, ticks = live_start(simulated(6, 12.0))
-    whole, solver = new_solver().update(ticks), new_solver()
+    whole, solver = advanced(new_solver(), ticks), new_solver()
     pieces, steps, step = [], [], BodyFilter.step
     monkeypatch.setattr(BodyFilter, "step", lambda *arguments: steps.append(1) or step(*arguments))
     for start, stop in itertools.pairwise([0, *range(first, len(ticks), 2), len(ticks)]):
         before = len(steps)
-        pieces.append(solver.update(ticks[start:stop], hurry=True).positions())
+        pieces.append(advanced(solver, ticks[start:stop], hurry=True).positions())
         assert len(steps) == before
         assert solver.behind == (stop // BLOCK > before)
         solver.catch_up()
@@ -193,10 +198,10 @@ def test_a_hurried_pose_never_waits_for_the_filters_update(monkeypatch, first, m
 def test_a_filter_that_diverges_while_it_catches_up_hands_over(monkeypatch):
     new_solver, ticks = live_start(simulated(6, 12.0))
     solver = new_solver()
-    before = solver.update(ticks[: 5 * BLOCK], hurry=True)
+    before = advanced(solver, ticks[: 5 * BLOCK], hurry=True)
     monkeypatch.setattr(BodyFilter, "step", Mock(side_effect=DivergenceError))
     solver.catch_up()
-    after = solver.update(ticks[5 * BLOCK : 5 * BLOCK + 2], hurry=True)
+    after = advanced(solver, ticks[5 * BLOCK : 5 * BLOCK + 2], hurry=True)
     assert (solver.warnings, solver.behind) == ((DIVERGED,), False)
     assert degrees_apart(before.rotations[-1], after.rotations[0]).max() < 5
 

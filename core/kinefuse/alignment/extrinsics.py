@@ -63,7 +63,7 @@ class Follower:
             up = self.fit.rotation[:, 2] if self._systems[0].traits.drifts else Z
             jacobian -= np.outer(up, up) @ jacobian
         turn = self._covariance.variances[0, TURN].sum()
-        return float(np.sqrt(turn)), float(np.sqrt(self._covariance.spread(jacobian).sum()))
+        return float(np.sqrt(turn)), float(np.sqrt(self._covariance.projected(jacobian).sum()))
 
     @property
     def error(self) -> float:
@@ -131,7 +131,7 @@ class Follower:
     def _judge(self, matched: Matched, misfit: Misfit) -> Array:
         """Learn the scatter, watch for a bump, and give the rows that are worth an update."""
         squares, pair = (misfit.residual**2).mean(2), misfit.pair
-        foreseen = self._covariance.spread(misfit.jacobian.reshape(-1, self.pairs.states)).reshape(-1, 2, 3).mean(2)
+        foreseen = self._covariance.projected(misfit.jacobian.reshape(-1, self.pairs.states)).reshape(-1, 2, 3).mean(2)
         usual = self.scatter[pair] + foreseen
         self._watch(misfit, usual)
         if self.bumped:

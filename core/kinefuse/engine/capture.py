@@ -27,8 +27,8 @@ from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import Z, about, heading
 from kinefuse.measurements import ImuSamples, OrientationSamples, PoseSamples, Samples
 from kinefuse.plugin import SILENT_AFTER
-from kinefuse.solver.live import LiveSolver
 from kinefuse.solver.options import FALLBACK, WHOLE_BODY, Method
+from kinefuse.solver.solver import Solver
 from kinefuse.sources.systems.traits import SETUP
 from kinefuse.takes.mcap_file import TakeWriter, refuse_existing
 from kinefuse.takes.take import MAX_SECONDS, Take
@@ -56,7 +56,7 @@ class Capture:
         self._synchronizer = Synchronizer({}, 0)
         self._recent: deque[Samples] = deque()
         self._calibrating: LiveCalibration | None = None
-        self._solver: LiveSolver | None = None
+        self._solver: Solver | None = None
         self._method = Method()
         self._calibration_warnings: tuple[str, ...] = ()
         self._reposing: tuple[str, float] | None = None  # a segment, and when its tracker is calibrated anew
@@ -233,10 +233,11 @@ class Capture:
             at = None
             if self._reposing and self._now >= self._reposing[1]:
                 calibration = reposed(self._solver.calibration_now(), self._reposing[0])
-                self._solver, at = LiveSolver(calibration, self._solver.body, self._solver.method), self.pose.root[0]
+                self._solver, at = Solver(calibration, self._solver.body, self._solver.method), self.pose.root[0]
                 self.verdicts[self._reposing[0]], self._reposing = Verdict.GOOD, None
                 self.systems.drop_suit()
-            self._show(self.systems.with_suit(self._solver.update(ticks, hurry=True), self._solver, self._now), at)
+            self._solver.add(ticks)
+            self._show(self.systems.with_suit(self._solver.advance(hurry=True), self._solver, self._now), at)
         elif self._solver:
             self._solver.catch_up()
         if self._calibrating:
@@ -244,11 +245,12 @@ class Capture:
                 self._calibrating.add(ticks)
             if result := self._calibrating.result(self._now):
                 calibrated, since = result
-                self._solver = LiveSolver(calibrated.calibration, self._calibrating.body, self._method)
+                self._solver = Solver(calibrated.calibration, self._calibrating.body, self._method)
                 self._calibrating, self._origin, self._facing = None, np.zeros(3), 0.0
                 self._calibration_warnings, self.verdicts = tuple(calibrated.warnings), calibrated.verdicts
                 self.systems.drop_suit()
-                self._show(self._solver.update(since)[-1:])
+                self._solver.add(since)
+                self._show(self._solver.advance()[-1:])
 
     def _mix(self) -> None:
         if self._posing and self._now >= self._posing[1]:

@@ -12,9 +12,9 @@ from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import Body
 from kinefuse.geometry.poses import Pose
 from kinefuse.measurements import PoseSamples
-from kinefuse.solver.live import LiveSolver
 from kinefuse.solver.merge.device_offsets import stance
 from kinefuse.solver.merge.mixer import Mixer
+from kinefuse.solver.solver import Solver
 from kinefuse.sources.systems.traits import SUIT, VERSION
 from kinefuse.timing.resampling import MAX_GAP
 
@@ -76,7 +76,7 @@ class LiveSystems:
             self._network.add(samples, now)
             self._news = True
 
-    def with_suit(self, motion: Motion, solver: LiveSolver, now: float) -> Motion:
+    def with_suit(self, motion: Motion, solver: Solver, now: float) -> Motion:
         """The pose at the end of the suit's newest frames."""
         self._suit_heard, pose = now, motion[-1:]
         if not self._network.systems:

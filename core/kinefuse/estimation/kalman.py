@@ -27,7 +27,7 @@ class Transition:
 
     rows: Array  # (blocks, moving, size) the leading rows of each block's matrix; the others are the identity's
     noise: Array  # (blocks, size) added variances
-    jolts: Array  # (jolts, blocks, size) further added errors, each of which acts on several states at once
+    noise_columns: Array  # (columns, blocks, size) the G of further process noise G Gᵀ, which couples states
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,8 @@ class Linearization:
     jacobian: Array  # (rows, blocks, size)
     residual: Array  # (rows,) measured minus predicted
     variance: Array  # (rows,)
+    width: int = 1  # consecutive rows that make one measurement
+    threshold: float = np.inf  # the χ² at which the gate halves a measurement's weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,7 @@ class Update:
     """What one update did. The smoother needs no more than this and the transition."""
 
     jacobian: Array  # (rows, states)
-    root: Array  # (rows, rows) lower Cholesky factor of the residual's covariance
+    root: Array  # (rows, rows) lower Cholesky factor of the innovation covariance
     gain: Array  # (states, rows) for the whitened residual
     whitened: Array  # (rows,)
     correction: Array  # (blocks, size)
@@ -67,11 +69,11 @@ def _times(matrix: Array, vector: Array) -> Array:
 class Covariance:
     """The covariance of the error state."""
 
-    def __init__(self, variances: Array, jolts: Array) -> None:
-        """Start from independent `variances` (blocks, size) plus `jolts`, as in `Transition`."""
+    def __init__(self, variances: Array, noise_columns: Array) -> None:
+        """Start from independent `variances` (blocks, size) plus `noise_columns`, as in `Transition`."""
         self._shape = variances.shape
         self._matrix = np.diag(variances.ravel())
-        self._add(jolts)
+        self._add(noise_columns)
 
     @property
     def variances(self) -> Array:
@@ -82,7 +84,7 @@ class Covariance:
         """The covariance times `vector` (blocks, size)."""
         return _times(self._matrix, vector.ravel()).reshape(self._shape)
 
-    def spread(self, jacobian: Array) -> Array:
+    def projected(self, jacobian: Array) -> Array:
         """The variance (rows,) of what each row of `jacobian` (rows, states) measures."""
         return np.einsum("sr,sr->r", dgemm(1.0, self._matrix.T, jacobian.T), jacobian.T)
 
@@ -105,7 +107,7 @@ class Covariance:
         split[..., :moving] = columns.reshape(blocks, size, blocks, moving)
         split[:, :moving, :, :moving] = ((corner + corner.T) / 2).reshape(blocks, moving, blocks, moving)
         self._matrix.ravel()[:: len(self._matrix) + 1] += transition.noise.ravel()
-        self._add(transition.jolts)
+        self._add(transition.noise_columns)
 
     def update(self, parts: Sequence[Linearization]) -> Update:
         """Take in measurements."""
@@ -113,9 +115,9 @@ class Covariance:
         if not len(jacobian):
             return Update(jacobian, np.empty((0, 0)), jacobian.T, np.empty(0), np.zeros(self._shape))
         cross = dgemm(1.0, self._matrix.T, jacobian.T)
-        spread = dgemm(1.0, jacobian.T, cross, trans_a=True)
-        spread += np.diag(np.concatenate([part.variance for part in parts]))
-        root, failed = dpotrf(spread, lower=True, overwrite_a=True)
+        innovation = dgemm(1.0, jacobian.T, cross, trans_a=True)
+        innovation += np.diag(np.concatenate([part.variance for part in parts]))
+        root, failed = dpotrf(innovation, lower=True, overwrite_a=True)
         whitened = dtrsv(root, np.concatenate([part.residual for part in parts]), lower=True)
         if failed or not np.isfinite(whitened).all():
             raise DivergenceError
@@ -123,34 +125,38 @@ class Covariance:
         dgemm(-1.0, gain, gain, 1.0, self._matrix.T, trans_b=True, overwrite_c=True)
         return Update(jacobian, root, gain, whitened, _times(gain, whitened).reshape(self._shape))
 
-    def _add(self, jolts: Array) -> None:
-        if len(jolts):
-            columns = jolts.reshape(len(jolts), -1).T
+    def _add(self, noise_columns: Array) -> None:
+        if len(noise_columns):
+            columns = noise_columns.reshape(len(noise_columns), -1).T
             dgemm(1.0, columns, columns, 1.0, self._matrix.T, trans_b=True, overwrite_c=True)
 
 
-def smooth(steps: Sequence[tuple[Transition, Update]], start: Covariance, pull: Array) -> tuple[Array, Array]:
+def smooth(steps: Sequence[tuple[Transition, Update]], start: Covariance, adjoint: Array) -> tuple[Array, Array]:
     """Smooth a run of steps without their covariances (Durbin and Koopman's fast state smoother).
 
-    `start` is the covariance before the first step. `pull` (blocks, size) sums up all that comes after the last
+    `start` is the covariance before the first step. The `adjoint` (blocks, size) sums up all that comes after the last
     step, and is zero at a take's end. Gives the error of the filtered state before the first step and after each
-    one (steps + 1, blocks, size), and the pull to hand to the run before this one.
+    one (steps + 1, blocks, size), and the adjoint to hand to the run before this one.
     """
-    pulls = []
+    adjoints = []
     for transition, update in reversed(steps):
         if len(update.whitened):
-            left = dtrsv(update.root, update.whitened - _times(update.gain.T, pull.ravel()), lower=True, trans=True)
-            pull = pull + _times(update.jacobian.T, left).reshape(pull.shape)
-        pulls.append(pull)
+            left = dtrsv(update.root, update.whitened - _times(update.gain.T, adjoint.ravel()), lower=True, trans=True)
+            adjoint = adjoint + _times(update.jacobian.T, left).reshape(adjoint.shape)
+        adjoints.append(adjoint)
         moving = transition.rows.shape[1]
-        pull = np.einsum("bms,bm->bs", transition.rows, pull[:, :moving]) + pull * (np.arange(pull.shape[1]) >= moving)
+        adjoint = np.einsum("bms,bm->bs", transition.rows, adjoint[:, :moving]) + adjoint * (
+            np.arange(adjoint.shape[1]) >= moving
+        )
 
-    errors = [start.times(pull)]
-    for (transition, update), later in zip(steps, reversed(pulls), strict=True):
+    errors = [start.times(adjoint)]
+    for (transition, update), later in zip(steps, reversed(adjoints), strict=True):
         error = errors[-1].copy()
         error[:, : transition.rows.shape[1]] = np.einsum("bms,bs->bm", transition.rows, error)
         error += transition.noise * later - update.correction
-        if len(transition.jolts):
-            error += np.einsum("jbs,j->bs", transition.jolts, np.einsum("jbs,bs->j", transition.jolts, later))
+        if len(transition.noise_columns):
+            error += np.einsum(
+                "jbs,j->bs", transition.noise_columns, np.einsum("jbs,bs->j", transition.noise_columns, later)
+            )
         errors.append(error)
-    return np.array(errors), pull
+    return np.array(errors), adjoint

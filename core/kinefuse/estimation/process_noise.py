@@ -1,4 +1,4 @@
-"""How much doubt each tracker's samples add to its state."""
+"""The process noise that each IMU's samples add to its state."""
 
 import numpy as np
 
@@ -31,22 +31,22 @@ JAGGED = np.array([0.1, 0.45])  # gyro, accelerometer
 GUESSWORK = 0.2  # s between samples at which what lies between them is unknown
 
 
-def mishaps(ticks: Ticks, flight: Propagation, signals: Array) -> tuple[Array, Array]:
+def sampling_errors(ticks: Ticks, propagation: Propagation, signals: Array) -> tuple[Array, Array]:
     """(trackers,) radians and m/s that clipped, lost or jagged samples may have cost.
 
     `signals` (ticks + 2, trackers, 6) are the gyro and the accelerometer, from two ticks earlier.
     """
-    rate, push = length(flight.rate), length(np.diff(flight.velocity, axis=0)) * RATE
+    rate, acceleration = length(propagation.rate), length(np.diff(propagation.velocity, axis=0)) * RATE
     guessed = np.minimum(ticks.spacing / GUESSWORK, 1) ** 2
     cut = length((signals[2:] * ticks.clipped).reshape(len(ticks), -1, 2, 3))
     jags = np.sqrt((np.diff(signals, 2, axis=0) ** 2).sum(0).reshape(-1, 2, 3).sum(2)) * JAGGED
     turn = (cut[..., 0] + ~ticks.fused * guessed * (1 + rate) / 2).sum(0) * STEP
-    pushed = (cut[..., 1] + guessed * (2 + push) + turn * length(ticks.accel) / 2).sum(0)
-    return np.hypot(turn, jags[:, 0] * STEP), np.hypot(pushed, jags[:, 1]) * STEP
+    speed = (cut[..., 1] + guessed * (2 + acceleration) + turn * length(ticks.accel) / 2).sum(0)
+    return np.hypot(turn, jags[:, 0] * STEP), np.hypot(speed, jags[:, 1]) * STEP
 
 
-def process_noise(ticks: Ticks, flight: Propagation, turn: Array, speed: Array) -> Array:
-    """(trackers, SIZE) variances added over `flight`. `turn` and `speed` are its `mishaps`."""
+def process_noise(ticks: Ticks, propagation: Propagation, turn: Array, speed: Array) -> Array:
+    """(trackers, SIZE) variances added over `propagation`. `turn` and `speed` are its `sampling_errors`."""
     walks = np.zeros((len(ticks.segments), SIZE))
     walks[:, ATTITUDE] = np.maximum(
         np.where(ticks.fused, FUSED_TURN_WALK, TURN_WALK), ticks.gyro_noise * STEP**0.5 * ~ticks.fused
@@ -54,12 +54,12 @@ def process_noise(ticks: Ticks, flight: Propagation, turn: Array, speed: Array) 
     walks[:, GYRO_BIAS] = np.where(ticks.fused, FUSED_BIAS_WALK, BIAS_WALK)[:, None]
     walks[:, VELOCITY], walks[:, ACCEL_BIAS] = SPEED_WALK, ACCEL_BIAS_WALK
     walks[:, MOUNT], walks[:, LEVER_ARM], walks[:, BONE_VECTOR] = MOUNT_WALK, LEVER_WALK, LEVER_WALK
-    blind = ~ticks.feels_motion
+    blind = ~ticks.has_accel
     walks[blind, ATTITUDE], walks[blind, GYRO_BIAS] = BLIND_HEADING_WALK * Z, 0
 
-    noise = walks**2 * flight.seconds
-    noise[:, ATTITUDE] += (TURN_SHARE**2 * (flight.rate**2).sum((0, 2)) * STEP + turn**2)[:, None]
-    gained = np.diff(flight.velocity, axis=0)
+    noise = walks**2 * propagation.seconds
+    noise[:, ATTITUDE] += (TURN_SHARE**2 * (propagation.rate**2).sum((0, 2)) * STEP + turn**2)[:, None]
+    gained = np.diff(propagation.velocity, axis=0)
     noise[:, VELOCITY] += (SPEED_SHARE**2 * (gained**2).sum((0, 2)) * RATE + speed**2)[:, None]
-    noise[:, POSITION] += (speed[:, None] * flight.seconds / 2) ** 2
+    noise[:, POSITION] += (speed[:, None] * propagation.seconds / 2) ** 2
     return noise

@@ -32,7 +32,7 @@ class Propagation:
     position: Array  # (ticks + 1, ..., trackers, 3)
     rate: Array  # (ticks, ..., trackers, 3) the corrected gyro
     force: Array  # likewise, the corrected accelerometer
-    swerve: Array  # likewise, how fast a steady force turns in the sensor's axes
+    force_rate: Array  # likewise, how fast a steady force turns in the sensor's axes
 
     @property
     def seconds(self) -> float:
@@ -40,49 +40,55 @@ class Propagation:
         return len(self.rate) * STEP
 
 
-def propagate(state: ImuState, gyro: Array, accel: Array, heard: Array, felt: Array) -> Propagation:
-    """Integrate ticks (ticks, ..., trackers, 3). A tracker turns where `heard`, and accelerates where `felt`."""
+def propagate(state: ImuState, gyro: Array, accel: Array, present: Array, accelerating: Array) -> Propagation:
+    """Integrate ticks (ticks, ..., trackers, 3). A tracker turns where `present`, and moves where `accelerating`."""
     values = state.values
-    rate = (1 + values[..., GYRO_SCALE]) * (gyro - values[..., GYRO_BIAS]) * heard[..., None]
+    rate = (1 + values[..., GYRO_SCALE]) * (gyro - values[..., GYRO_BIAS]) * present[..., None]
     attitude = np.concatenate([state.attitude[None], from_rotvec(rate * STEP)])
     for tick in range(1, len(attitude)):
         attitude[tick] = attitude[tick - 1] @ attitude[tick]
     force = (1 + values[..., ACCEL_SCALE]) * (accel - values[..., ACCEL_BIAS])
-    swerve = cross(force, rate)
-    gained = (rotate(attitude[1:], force + values[..., ACCEL_LAG] * swerve) - GRAVITY * Z) * (felt[..., None] * STEP)
+    force_rate = cross(force, rate)
+    gained = (rotate(attitude[1:], force + values[..., ACCEL_LAG] * force_rate) - GRAVITY * Z) * (
+        accelerating[..., None] * STEP
+    )
     velocity = np.concatenate([values[None, ..., VELOCITY], gained]).cumsum(0)
     position = np.concatenate([values[None, ..., POSITION], (velocity[1:] + velocity[:-1]) * (STEP / 2)]).cumsum(0)
-    return Propagation(attitude, velocity, position, rate, force, swerve)
+    return Propagation(attitude, velocity, position, rate, force, force_rate)
 
 
-def final_state(state: ImuState, flight: Propagation) -> ImuState:
-    """The state at the end of `flight`."""
+def final_state(state: ImuState, propagation: Propagation) -> ImuState:
+    """The state at the end of `propagation`."""
     values = state.values.copy()
-    values[..., VELOCITY], values[..., POSITION] = flight.velocity[-1], flight.position[-1]
-    return ImuState(flight.attitude[-1], state.mount, values)
+    values[..., VELOCITY], values[..., POSITION] = propagation.velocity[-1], propagation.position[-1]
+    return ImuState(propagation.attitude[-1], state.mount, values)
 
 
-def transition_matrix(flight: Propagation, uncorrected: ImuState) -> Array:
+def transition_matrix(propagation: Propagation, uncorrected: ImuState) -> Array:
     """The moving rows (trackers, MOVING, SIZE) of each tracker's transition matrix.
 
+    With the attitude R, the corrected rate ω and the specific force f, the errors follow
+        δθ' = R (ω ∘ δs_g − δb_g)
+        δv' = −[R f]× δθ + R (f ∘ δs_a − δb_a + (f × ω) δlag)
+        δp' = δv
     `uncorrected` is the start before its last update. Linearizing there keeps the body's heading, which nothing
     measures, from seeming to be measured (Huang, Mourikis and Roumeliotis's first-estimates Jacobians).
     """
-    seconds, count = flight.seconds, len(uncorrected.values)
+    seconds, count = propagation.seconds, len(uncorrected.values)
     start = uncorrected.values
     fall = GRAVITY * Z * seconds
-    swept = flight.attitude[1:].sum(0) * STEP
+    swept = propagation.attitude[1:].sum(0) * STEP
     rows = np.tile(np.eye(MOVING, SIZE), (count, 1, 1))
     rows[:, ATTITUDE, GYRO_BIAS] = -swept
-    rows[:, ATTITUDE, GYRO_SCALE] = (flight.attitude[1:] * flight.rate[:, :, None]).sum(0) * STEP
-    pushed = skew(start[:, VELOCITY] - flight.velocity[-1] - fall)
-    rows[:, VELOCITY] += pushed @ rows[:, ATTITUDE] / 2
-    rows[:, VELOCITY, ATTITUDE] = pushed
+    rows[:, ATTITUDE, GYRO_SCALE] = (propagation.attitude[1:] * propagation.rate[:, :, None]).sum(0) * STEP
+    tilting = skew(start[:, VELOCITY] - propagation.velocity[-1] - fall)
+    rows[:, VELOCITY] += tilting @ rows[:, ATTITUDE] / 2
+    rows[:, VELOCITY, ATTITUDE] = tilting
     rows[:, VELOCITY, ACCEL_BIAS] = -swept
-    rows[:, VELOCITY, ACCEL_SCALE] = (flight.attitude[1:] * flight.force[:, :, None]).sum(0) * STEP
-    rows[:, VELOCITY, ACCEL_LAG] = (flight.attitude[1:] @ flight.swerve[..., None]).sum(0) * STEP
+    rows[:, VELOCITY, ACCEL_SCALE] = (propagation.attitude[1:] * propagation.force[:, :, None]).sum(0) * STEP
+    rows[:, VELOCITY, ACCEL_LAG] = (propagation.attitude[1:] @ propagation.force_rate[..., None]).sum(0) * STEP
     rows[:, POSITION, MOVING:] = rows[:, VELOCITY, MOVING:] * (seconds / 2)
     coasted = start[:, POSITION] + (start[:, VELOCITY] - fall / 2) * seconds
-    rows[:, POSITION, ATTITUDE] = skew(coasted - flight.position[-1])
+    rows[:, POSITION, ATTITUDE] = skew(coasted - propagation.position[-1])
     rows[:, POSITION, VELOCITY] = IDENTITY * seconds
     return rows

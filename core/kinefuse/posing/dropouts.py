@@ -13,7 +13,7 @@ LETTING_GO = 1.5  # s in which a silent segment passes from its last pose to tha
 RETURN = tick_count(0.45)  # ticks in which it passes back
 
 
-class StandIns:
+class DropoutBridge:
     """Keeps its state from call to call, so a take gives the same result in blocks of any size."""
 
     def __init__(self) -> None:

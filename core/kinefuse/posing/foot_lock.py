@@ -9,7 +9,7 @@ from kinefuse.body.fabrik import bend_limbs
 from kinefuse.body.motion import HOLDING
 from kinefuse.body.skeleton import FEET, INDEX, JOINTS, LEGS, SOLES, Body, part_of
 from kinefuse.geometry.rotations import length
-from kinefuse.posing.foot_roll import Feet
+from kinefuse.posing.foot_roll import FootRoll
 from kinefuse.posing.track import Travel
 from kinefuse.timing.resampling import STEP
 
@@ -28,13 +28,13 @@ _PADDING = {"upper_leg": 0.045, "chest": 0.055, "head": 0.05}
 _CLEARANCE = np.array([_PADDING.get(part_of(joint.name), -np.inf) for joint in JOINTS])
 
 
-class Grounding:
+class FootLock:
     """Keeps its state from call to call, so a take gives the same result in blocks of any size."""
 
     def __init__(self, body: Body, segments: Sequence[str], *, flat_floor: bool) -> None:
         """`segments` are those with a tracker."""
         tracked = np.isin(LEGS[:, :3], [INDEX[segment] for segment in segments])
-        self._feet = Feet(body, ~tracked[:, 2], flat_floor=flat_floor)
+        self._feet = FootRoll(body, ~tracked[:, 2], flat_floor=flat_floor)
         self._body, self._flat_floor = body, flat_floor
         self._release, self._max_shift = np.where(tracked[:, :2].all(1, keepdims=True), TRACKED_LEG, GUESSED_LEG).T
         # A tracked leg's own pose says how high its foot is above a flat floor.
@@ -43,8 +43,11 @@ class Grounding:
         self._previous: Array | None = None
         self._root, self._shift = np.zeros(3), np.zeros((2, 3))
 
-    def apply(self, rotations: Array, travel: Travel) -> tuple[Array, Array]:
-        """The root and the contacts at each tick. The legs and feet in `rotations` are corrected in place."""
+    def apply(self, rotations: Array, travel: Travel) -> tuple[Array, Array, Array]:
+        """At each tick: the root, the contacts, and the metres by which a sole had to be lifted out of the floor.
+
+        The legs and feet in `rotations` are corrected in place.
+        """
         body = self._body
         positions = body.positions(rotations)
         points = body.contact_points(rotations, positions)
@@ -52,10 +55,11 @@ class Grounding:
         if self._previous is None:
             self._root[2] = -min(points[0, :, 2].min(), trunk[0])
         holds = np.interp(travel.contacts, HOLDING, (0, 1))
-        root, shifts = self._walk(points, positions[:, FEET], trunk, travel, holds)
+        root, shifts, penetration = self._walk(points, positions[:, FEET], trunk, travel, holds)
 
         if self._flat_floor:
             above = root[:, 2:] + points[:, SOLES, 2].min(2) + shifts[..., 2]
+            penetration = penetration + np.maximum(-above.min(1), 0)
             planted = holds[:, SOLES].max(2) * np.clip(2 - above / (2 * REACH_DOWN), 0, 1)
             shifts[..., 2] += np.where(above < 0, -above, -planted * np.minimum(above, REACH_DOWN))
         bend_limbs(rotations, positions, ["left_foot", "right_foot"], positions[:, FEET] + shifts, ITERATIONS)
@@ -65,10 +69,10 @@ class Grounding:
             root[:, 2] = np.maximum(root[:, 2], -body.contact_points(rotations, positions)[..., 2].min(1))
         contacts = travel.contacts.copy()
         self._feet.apply(rotations, root[:, None] + positions[:, FEET], holds[:, SOLES].max(2), contacts)
-        return root, contacts
+        return root, contacts, penetration
 
-    def _walk(self, points: Array, ankles: Array, trunk: Array, travel: Travel, holds: Array) -> tuple[Array, Array]:
-        """The root (ticks, 3), and how far to move each ankle (ticks, side, 3)."""
+    def _walk(self, points: Array, ankles: Array, trunk: Array, travel: Travel, holds: Array) -> tuple[Array, ...]:
+        """The root (ticks, 3), how far to move each ankle (ticks, side, 3), and how far the floor lifted the root."""
         feet = np.concatenate([points[:, SOLES], ankles[:, :, None]], 2)
         steps = np.diff(feet, axis=0, prepend=feet[:1] if self._previous is None else self._previous)
         self._previous = feet[-1:]
@@ -99,7 +103,7 @@ class Grounding:
         bent_up[SOLES[~self._level]] = np.inf
         lowest = np.minimum((points[..., 2] + bent_up).min(1) + REACH_DOWN, trunk)
 
-        roots, shifts = np.empty_like(root_steps), np.empty_like(slide)
+        roots, shifts, lifts = np.empty_like(root_steps), np.empty_like(slide), np.zeros(len(slide))
         root, shift = self._root, self._shift
         for tick in range(len(roots)):
             shift = shift * keep[tick] - slide[tick]
@@ -110,7 +114,9 @@ class Grounding:
             root = root + root_steps[tick] + pulled
             if self._flat_floor:
                 above = root[2] + support[tick] + on_feet[tick] @ shift[:, 2]
-                root[2] = max(root[2] - min(above * settle[tick], sink[tick]), -lowest[tick])
+                root[2] -= min(above * settle[tick], sink[tick])
+                lifts[tick] = max(-lowest[tick] - root[2], 0)
+                root[2] += lifts[tick]
             roots[tick], shifts[tick] = root, shift
         self._root, self._shift = root, shift
-        return roots, shifts
+        return roots, shifts, lifts

@@ -14,7 +14,7 @@ SETTLING = 0.05  # s in which a foot goes flat
 TOUCHING = (0.012, 0.3)  # m above the ground and m/s at which a ball is unlikely to be planted
 
 
-class Feet:
+class FootRoll:
     """Keeps its state from call to call, so a take gives the same result in blocks of any size."""
 
     def __init__(self, body: Body, guessed: Array, *, flat_floor: bool) -> None:

@@ -21,7 +21,7 @@ FALL_TIME = 0.04  # s over which falling is judged
 MAX_FLIGHT = 0.9  # s; after longer with no contact, the filter's velocity is wrong and is forgotten
 
 
-class Odometry:
+class LegOdometry:
     """Keeps its state from call to call, so a take gives the same live result in blocks of any size."""
 
     def __init__(self, *, look_ahead: bool) -> None:

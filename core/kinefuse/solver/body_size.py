@@ -8,7 +8,7 @@ from kinefuse.body.skeleton import LENGTH_RANGE, LENGTHS, MAX_HEIGHT, MIN_HEIGHT
 from kinefuse.estimation.imu_state import BONE_VECTOR, ImuState
 from kinefuse.geometry.rotations import length
 from kinefuse.posing.track import Track
-from kinefuse.solver.kinematics import Linkage
+from kinefuse.solver.kinematics import KinematicTree
 
 # People of one height differ by about this share in all their limbs together. Wobbling flesh makes the learned
 # size err by as much, so beyond it the height is believed.
@@ -16,9 +16,9 @@ BUILD = 0.03
 MISFIT = 0.07  # beyond this share the height is not the performer's, and their travel is scaled to it
 
 
-def learned_body(linkage: Linkage, state: ImuState, *, height_known: bool) -> Body:
+def learned_body(tree: KinematicTree, state: ImuState, *, height_known: bool) -> Body:
     """The body with the limb lengths in `state`. Typed lengths stay, and all others follow the learned ones."""
-    given, size = linkage.body, float(linkage.size(state))
+    given, size = tree.body, float(tree.size(state))
     height = (
         given.height
         if height_known or given.lengths
@@ -27,7 +27,7 @@ def learned_body(linkage: Linkage, state: ImuState, *, height_known: bool) -> Bo
     fit = np.clip(size * given.height / height, 1 - BUILD, 1 + BUILD) * height / (size * given.height)
     bones, lengths = length(state.values[:, BONE_VECTOR]), {}
     for name, joints in LENGTHS.items():
-        ends = linkage.bones & np.isin(linkage.segments, [f"{side}_{joints[-1]}" for side in SIDES])
+        ends = tree.bones & np.isin(tree.segments, [f"{side}_{joints[-1]}" for side in SIDES])
         metres = fit * (bones[ends].mean() if ends.any() else given.length(name) * size)
         low, high = usual_length(name) * height * np.array(LENGTH_RANGE)
         lengths[name] = round(float(np.clip(metres, low + 1e-3, high - 1e-3)), 4)

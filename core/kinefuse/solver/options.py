@@ -28,4 +28,4 @@ class Method:
 
     def filter_for(self, ticks: Ticks) -> str:
         """The filter to use. With no acceleration from any tracker, the joints have nothing to tell."""
-        return FALLBACK if self.filter == WHOLE_BODY and not ticks.feels_motion.any() else self.filter
+        return FALLBACK if self.filter == WHOLE_BODY and not ticks.has_accel.any() else self.filter

@@ -1,7 +1,7 @@
 """How well each tracker worked during a take, and when it did not."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from kinefuse.estimation.imu_state import GYRO_BIAS
 from kinefuse.geometry.rotations import length
 from kinefuse.solver.faults import Fault, Incident
 from kinefuse.solver.filter import BLOCK
-from kinefuse.solver.smoother import Findings
+from kinefuse.solver.smoother import SmootherResult
 from kinefuse.timing.resampling import MAX_GAP, STEP, Ticks, tick_count
 
 LOSS = 0.08  # s between samples that is worth reporting, if it is also several times the usual
@@ -39,6 +39,9 @@ class Quality:
     time: Array  # (points,) seconds
     strain: Array  # (points, trackers) disagreement with the tracker above, where 1 is what flesh explains
     drift: Array  # (points, trackers) rad/s by which the gyro's bias has moved since the calibration
+    # For each frame, what the joint limits and the floor had to take out of the filter's pose.
+    knee_hyperextension: Array = field(default_factory=lambda: np.empty(0))  # rad
+    floor_penetration: Array = field(default_factory=lambda: np.empty(0))  # m
 
     def of(self, segment: str, fault: Fault) -> list[Incident]:
         """One tracker's incidents of one kind."""
@@ -68,7 +71,7 @@ def slip_warnings(incidents: Iterable[Incident]) -> list[str]:
     return [f"The {segment} tracker seems to have slipped. {ADVICE[Fault.SLIPPED]}" for segment in slipped]
 
 
-def assess(ticks: Ticks, noticed: Iterable[Incident], findings: Findings | None = None) -> Quality:
+def assess(ticks: Ticks, noticed: Iterable[Incident], findings: SmootherResult | None = None) -> Quality:
     """What the samples themselves show, together with what the body filter `noticed`."""
     clipped = np.stack([ticks.clipped[..., :3].any(2), ticks.clipped[..., 3:].any(2)], 2)
     clipped &= clipped.sum(0) >= CLIPPED_TICKS
@@ -89,6 +92,6 @@ def assess(ticks: Ticks, noticed: Iterable[Incident], findings: Findings | None 
     time, strain, drift = np.empty(0), *np.empty((2, 0, len(ticks.segments)))
     if findings:
         bias = findings.states.values[..., GYRO_BIAS]
-        strain, drift = findings.strains, length(bias[1:] - bias[0])
+        strain, drift = findings.joint_residuals, length(bias[1:] - bias[0])
         time = ticks.time[-1] - BLOCK * STEP * np.arange(len(strain))[::-1]
     return Quality(ticks.segments, tuple(incidents), ticks.present.mean(0), clipped.mean(0), time, strain, drift)

@@ -39,7 +39,7 @@ class Ticks:
     clipped: Array  # (ticks, trackers, 6) bool; the axes of gyro and accel that were at the end of their range
     spacing: Array  # (ticks, trackers) seconds between the samples around the step; long where some were lost
     fused: Array  # (trackers,) bool; true where `gyro` is derived from the tracker's own orientation
-    feels_motion: Array  # (trackers,) bool; false where `accel` is gravity alone, derived from an orientation
+    has_accel: Array  # (trackers,) bool; false where `accel` is gravity alone, derived from an orientation
     gyro_noise: Array  # (trackers,) rad/s
 
     def __len__(self) -> int:
@@ -78,7 +78,7 @@ class Ticks:
 
 
 _PER_TICK = ("gyro", "accel", "present", "clipped", "spacing")
-_PER_TRACKER = ("fused", "feels_motion", "gyro_noise")
+_PER_TRACKER = ("fused", "has_accel", "gyro_noise")
 
 
 class Synchronizer:
@@ -116,7 +116,7 @@ class Synchronizer:
         edges = np.arange(self._next - 1, stop) / RATE
         self._next = stop
         count = len(self._segments)
-        fused, feels_motion, noise = np.zeros(count, bool), np.ones(count, bool), np.zeros(count)
+        fused, has_accel, noise = np.zeros(count, bool), np.ones(count, bool), np.zeros(count)
         kinds: dict[int, dict[int, Measurement]] = defaultdict(dict)
         for index, (source, samples) in enumerate(self._pending.items()):
             if samples is None:
@@ -124,7 +124,7 @@ class Synchronizer:
             if isinstance(samples, ImuSamples):
                 noise[index] = samples.noise
             else:
-                fused[index], feels_motion[index] = True, samples.linear_accel is not None
+                fused[index], has_accel[index] = True, samples.linear_accel is not None
                 noise[index] = samples.noise * RATE
             used = int(samples.time.searchsorted(edges[-1])) + 1
             kinds[samples.values.shape[1]][index] = samples.select(slice(used)) if used < len(samples) else samples
@@ -139,7 +139,7 @@ class Synchronizer:
         gyro, accel = means[..., :3].copy(), means[..., 3:6]
         accel = accel - cross(gyro, accel) * (STEP / 2)  # from the axes at mid-step to those at its end
         clipped, spacing = means[..., 6:12] > 0.1, means[..., 12].astype(np.float32)
-        return Ticks(self._segments, edges[1:], gyro, accel, present, clipped, spacing, fused, feels_motion, noise)
+        return Ticks(self._segments, edges[1:], gyro, accel, present, clipped, spacing, fused, has_accel, noise)
 
     def _integrate(self, batches: Mapping[int, Measurement], edges: Array) -> Array:
         """`_integrals` (edges, trackers, ...) for trackers of one kind. They are laid end to end, to be done as one."""

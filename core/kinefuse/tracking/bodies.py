@@ -122,7 +122,7 @@ class Tracking:
         for name, status in self.statuses().items():
             if status.inertial and (name not in self._ticks or self._now - self._ticks[name].time[-1] > 1):
                 warnings.append(f"Tracker {self._setup.bodies[name].imu} of {name} is silent. Switch it on.")
-            elif not status.calibrated and name not in self.bodies and not self._ticks[name].feels_motion.all():
+            elif not status.calibrated and name not in self.bodies and not self._ticks[name].has_accel.all():
                 warnings.append(f"The tracker of {name} cannot be aligned by its rotation. Have it send acceleration.")
             elif not status.calibrated:
                 how = "Turn it about two axes in view of a camera" if name in self.bodies else "Watch it take a step"

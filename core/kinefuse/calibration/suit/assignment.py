@@ -59,7 +59,7 @@ def propose(trackers: Sequence[Measurement], known: Mapping[str, str]) -> dict[s
     ticks = synchronized(trackers, {name: str(index) for index, name in enumerate(names)}, SEARCH)
     calm = runs(np.count_nonzero(restless(ticks) | ~ticks.present, 1) == 0)
     still = next((run for run in calm if run.stop - run.start >= tick_count(MIN_STILL)), None)
-    if still is None or not ticks.feels_motion.all():
+    if still is None or not ticks.has_accel.all():
         return {}
     still = slice(still.start, still.stop - tick_count(SETTLING))
     rates = length(ticks.gyro - ticks.gyro[still].mean(0)) * ticks.present

@@ -62,7 +62,7 @@ def calibrate(ticks: Ticks, still: slice, body: Body, *, prop: bool = False) -> 
         warnings.append(
             f"Too little movement shows which way these trackers face: {', '.join(guessed)}. "
             "They may move the wrong way. Walk a few steps straight ahead after the N-pose"
-            + (", and have them send acceleration if they can." if not ticks.of(guessed).feels_motion.all() else ".")
+            + (", and have them send acceleration if they can." if not ticks.of(guessed).has_accel.all() else ".")
         )
     if crossed := [segment for segment in swapped(traces, headings, body, onset) if "hips" not in guessed]:
         verdicts |= dict.fromkeys(crossed, Verdict.SWAPPED)
@@ -93,7 +93,7 @@ def follow(ticks: Ticks, still: slice, moves: Array, seconds: float) -> tuple[li
     turn = shortest_arc(rotate(turn[: len(pose)], rotate(level_from_sensor, pose.accel)).sum(0), Z) @ turn
     accel = (rotate(turn, rotate(level_from_sensor, after.accel)) - length(gravity)[:, None] * Z) * heard
     traces = [
-        Trace(segment, turn[:, index], accel[:, index] if ticks.feels_motion[index] else None)
+        Trace(segment, turn[:, index], accel[:, index] if ticks.has_accel[index] else None)
         for index, segment in enumerate(ticks.segments)
     ]
     return traces, int(np.argmax(under_way > 0)), level_from_sensor, bias

@@ -57,7 +57,7 @@ class FootImu:
             self._past[self.latest] = rotation, self._way, self._calm >= _STILL_TICKS
             # Errors of tilt last for many ticks, so each tick's must seem larger.
             variance, still = np.full(3, (1.0 + 0.1 * size) ** 2), self._calm >= _STILL_TICKS
-            if ticks.feels_motion[0] and (still or self.heading is not None):
+            if ticks.has_accel[0] and (still or self.heading is not None):
                 felt[self.latest] = Felt(self._turn @ push, variance, still)
         while len(self._past) > 4 * OPEN:
             del self._past[next(iter(self._past))]

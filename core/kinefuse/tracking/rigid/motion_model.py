@@ -24,7 +24,7 @@ from kinefuse.estimation.imu_state import (
     ImuState,
 )
 from kinefuse.estimation.kalman import Transition
-from kinefuse.estimation.process_noise import mishaps, process_noise
+from kinefuse.estimation.process_noise import process_noise, sampling_errors
 from kinefuse.estimation.strapdown import Propagation, propagate, transition_matrix
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY, from_rotvec, inverse, rotate, skew
@@ -96,8 +96,8 @@ def moved(start: Moment, count: int, ticks: Ticks | None, damping: float) -> tup
         values[:, POSITION] += values[:, VELOCITY] * seconds
         values[:, SPIN] *= np.exp(-damping * seconds)
     else:
-        flight = propagate(state, ticks.gyro, ticks.accel, ticks.present, ticks.present & ticks.feels_motion)
-        attitude, lean = flight.attitude[-1], values[0, LEAN] * ticks.feels_motion
+        flight = propagate(state, ticks.gyro, ticks.accel, ticks.present, ticks.present & ticks.has_accel)
+        attitude, lean = flight.attitude[-1], values[0, LEAN] * ticks.has_accel
         rate, push = rotate(attitude[0], flight.rate[-1, 0]), (flight.velocity[-1, 0] - flight.velocity[-2, 0]) / STEP
         values[:, VELOCITY] = flight.velocity[-1] + lean * seconds
         values[:, POSITION] = flight.position[-1] + lean * (seconds**2 / 2)
@@ -116,12 +116,12 @@ def growth(start: Moment, count: int, ticks: Ticks | None, flight: Propagation |
     if ticks is None or flight is None:
         rows[0, ATTITUDE, SPIN] = IDENTITY * seconds
     else:
-        felt = slice(MOVING) if ticks.feels_motion[0] else ATTITUDE
+        felt = slice(MOVING) if ticks.has_accel[0] else ATTITUDE
         rows[:, felt, :SIZE] = transition_matrix(flight, start.state)[:, felt]
         signals, ticks = np.concatenate([ticks.gyro, ticks.accel], 2), ticks[2:]
-        noise[:, :SIZE] = process_noise(ticks, flight, *mishaps(ticks, flight, signals))
+        noise[:, :SIZE] = process_noise(ticks, flight, *sampling_errors(ticks, flight, signals))
         gliding = gliding[:1]
-        if ticks.feels_motion[0]:
+        if ticks.has_accel[0]:
             rows[0, VELOCITY, LEAN], rows[0, POSITION, LEAN] = IDENTITY * seconds, IDENTITY * (seconds**2 / 2)
             gliding = []
         else:
