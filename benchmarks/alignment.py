@@ -13,7 +13,7 @@ from benchmarks.alignment_trials import ARRANGEMENT, KINDS, Truth, apart, follow
 from benchmarks.figure import Figure
 from kinefuse.alignment.arrangement import Arrangement
 from kinefuse.alignment.extrinsics import BLOCK
-from kinefuse.alignment.state_machine import LAG, State
+from kinefuse.alignment.state_machine import LAG, AlignmentState
 from kinefuse.arrays import interpolate
 from kinefuse.body.skeleton import SIDES
 from kinefuse.geometry.poses import Pose, stacked
@@ -88,7 +88,7 @@ def false_alarms(truth: Truth) -> Iterator[Figure]:
     devices = observe(*truth, "vr", VR, any_frame(random, level=True), SEED)
     for name in ("camera", "mocopi"):
         skeleton = observe(*truth, name, KINDS[name], any_frame(random, level=name == "mocopi"), SEED)
-        lost = [link.state is State.UNCALIBRATED for _, link in following([*devices, *skeleton], 1800)]
+        lost = [link.state is AlignmentState.UNCALIBRATED for _, link in following([*devices, *skeleton], 1800)]
         alarms = np.inf if all(lost) else (np.diff(np.array(lost, int)) > 0).sum()
         yield Figure(f"false alarms in 30 minutes: {name}", alarms, 0)
         theirs = sum(pose is None for _, pose in fountain.calibrations(devices, skeleton))

@@ -6,8 +6,8 @@ import numpy as np
 
 from kinefuse.alignment.arrangement import Arrangement
 from kinefuse.alignment.extrinsics import BLOCK
-from kinefuse.alignment.graph import Network
-from kinefuse.alignment.state_machine import Link, State
+from kinefuse.alignment.graph import AlignmentGraph
+from kinefuse.alignment.state_machine import Alignment, AlignmentState
 from kinefuse.arrays import Array
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import length, to_rotvec
@@ -24,9 +24,9 @@ Truth = tuple[Array, dict[str, Pose]]
 
 def following(
     samples: Sequence[PoseSamples], seconds: float, arrangement: Arrangement = ARRANGEMENT
-) -> Iterator[tuple[float, Link]]:
+) -> Iterator[tuple[float, Alignment]]:
     """The link between two systems as time passes. It has seen nothing later than each time."""
-    network = Network(arrangement, whole=True)
+    network = AlignmentGraph(arrangement, whole=True)
     for batch in samples:
         network.add(batch)
     for now in np.arange(0, seconds + BLOCK / 2, BLOCK):
@@ -36,11 +36,11 @@ def following(
             yield now, link
 
 
-def found(link: Link, probe: str) -> tuple[Pose, float] | None:
+def found(link: Alignment, probe: str) -> tuple[Pose, float] | None:
     """`probe`'s frame from the other's, and its delay."""
-    if not link.follower or link.state is State.UNCALIBRATED:
+    if not link.estimator or link.state is AlignmentState.UNCALIBRATED:
         return None
-    fit = link.follower.fit
+    fit = link.estimator.fit
     return (
         (fit.probe_from_reference, fit.delay)
         if link.probe.name == probe

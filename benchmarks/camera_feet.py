@@ -14,7 +14,7 @@ from kinefuse.measurements import PoseSamples, Samples, Sightings, joined
 from kinefuse.simulate.filming.depth_camera import through_realsense
 from kinefuse.simulate.filming.people import TASKS, foot_tasks
 from kinefuse.simulate.filming.stages import Stage, arrivals, distances, headset, watching_feet
-from kinefuse.tracking.bodies import Tracking
+from kinefuse.tracking.bodies import SetupTracker
 from kinefuse.tracking.feet.tracker import FEET
 from kinefuse.vision.detection import Spotter
 from kinefuse.vision.setup import Setup
@@ -59,7 +59,7 @@ def as_given(stage: Stage, *, imus: bool) -> Setup:
 
 def tracked_live(setup: Setup, sources: Sequence[Samples], end: float) -> dict[str, PoseSamples]:
     """Each body's poses, as a capture that hears `sources` would give them."""
-    tracking, found = Tracking(setup), {name: list[PoseSamples]() for name in setup.bodies}
+    tracking, found = SetupTracker(setup), {name: list[PoseSamples]() for name in setup.bodies}
     for samples, now in arrivals(sources, end):
         for poses in tracking.samples(tracking.update(samples, now)):
             found[poses.sensor].append(poses)

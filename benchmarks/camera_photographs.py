@@ -11,15 +11,14 @@ from kinefuse.arrays import Array
 from kinefuse.calibration.cameras import steps
 from kinefuse.calibration.cameras.bundle_adjustment import root_mean_square
 from kinefuse.calibration.cameras.caliscope import read_caliscope
-from kinefuse.calibration.cameras.extrinsics import standing
-from kinefuse.calibration.cameras.intrinsics import Coverage, calibrate_lens
+from kinefuse.calibration.cameras.intrinsics import BoardCoverage, calibrate_lens
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import length
 from kinefuse.vision.boards import Board, BoardDetector
 from kinefuse.vision.camera import Camera
 from kinefuse.vision.feeds.multi import Guide
 from kinefuse.vision.libraries import opencv
-from kinefuse.vision.pnp import View, locate
+from kinefuse.vision.pnp import CameraView, solve_pnp
 from kinefuse.vision.setup import Setup
 from kinefuse.vision.tags import TagDetector
 
@@ -33,7 +32,7 @@ GRID_SHARE = 5 / 6  # the tutorial does not give it; this fits the photographs b
 def four_cameras(folder: Path) -> Iterator[Figure]:
     """The lenses are Caliscope's, and its places are kept from the calibration."""
     theirs = read_caliscope(folder / "camera_array.toml")
-    setup = Setup().with_cameras(*(replace(standing(camera, Pose()), placed=False) for camera in theirs))
+    setup = Setup().with_cameras(*(replace(camera.at(Pose()), placed=False) for camera in theirs))
     videos = {camera.name: str(folder / f"{camera.name}.mp4") for camera in theirs}
     outcome = steps.places(setup, Guide(), videos, CALISCOPE_BOARD)
     yield Figure("four real cameras: reprojection, px", outcome.figures["error"], 1)
@@ -64,9 +63,11 @@ def photographs(folder: Path) -> Iterator[Figure]:
         assert spots, f"no board in {file}"
         yield Figure(f"{name} photograph: corners missed", len(board.points) - len(spots.numbers), 0)
         if board is CHARUCO:  # there is one view of it, which gives a pose but no lens
-            view = View(_stored_lens(aruco / "tutorial_camera_charuco.yml"), board.points[spots.numbers], spots.pixels)
+            view = CameraView(
+                _stored_lens(aruco / "tutorial_camera_charuco.yml"), board.points[spots.numbers], spots.pixels
+            )
             yield Figure(
-                f"{name} photograph, pose: reprojection, px", root_mean_square(view.misses(locate([view]).pose)), 1
+                f"{name} photograph, pose: reprojection, px", root_mean_square(view.misses(solve_pnp([view]).pose)), 1
             )
 
 
@@ -88,7 +89,7 @@ def _stored_lens(path: Path) -> Camera:
 def _strip_error(path: Path, board: Board) -> float:
     """Calibrate from one picture that holds four small photographs side by side."""
     strip = _grey(path)
-    coverage = Coverage(board, (width := len(strip) * 4 // 3, len(strip)))
+    coverage = BoardCoverage(board, (width := len(strip) * 4 // 3, len(strip)))
     for left in np.linspace(0, strip.shape[1] - width, 4).round().astype(int):
         if spots := BoardDetector(board).find(np.ascontiguousarray(strip[:, left : left + width])):
             coverage.add(spots)

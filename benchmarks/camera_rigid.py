@@ -8,7 +8,6 @@ import numpy as np
 from benchmarks.camera_feet import tracked_live
 from benchmarks.figure import Figure
 from kinefuse.arrays import Array
-from kinefuse.calibration.cameras.extrinsics import pose_of, standing
 from kinefuse.geometry.rotations import inverse, length, to_rotvec
 from kinefuse.measurements import PoseSamples, Sightings
 from kinefuse.simulate.filming.stages import Stage, carried, distances
@@ -59,7 +58,7 @@ def blinded(sightings: Sequence[Sightings], starts: Sequence[float]) -> list[Sig
 def roughened(stage: Stage, sightings: Sequence[Sightings], seed: int) -> tuple[Stage, list[Sightings]]:
     """With cameras that stand a little off their calibration, and pictures whose stamps jitter."""
     random = np.random.default_rng(seed)
-    cameras = [standing(one, pose_of(one).nudged(random.normal(0, MISPLACED))) for one in stage.setup.cameras.values()]
+    cameras = [one.at(one.pose.boxplus(random.normal(0, MISPLACED))) for one in stage.setup.cameras.values()]
     jitter = {stamp: random.uniform(-JITTER, JITTER) for stamp in sorted({t for one in sightings for t in one.time})}
     late = [replace(one, time=one.time + np.array([jitter[stamp] for stamp in one.time])) for one in sightings]
     return replace(stage, setup=stage.setup.with_cameras(*cameras)), late

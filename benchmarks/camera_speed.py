@@ -16,7 +16,7 @@ from kinefuse.engine.client import CaptureClient
 from kinefuse.plugin import PlugStatus
 from kinefuse.simulate.filming.stages import carried, write_video
 from kinefuse.sources.net.sockets import LOOPBACK
-from kinefuse.tracking.bodies import Tracking
+from kinefuse.tracking.bodies import SetupTracker
 from kinefuse.tracking.offline import sightings_in
 from kinefuse.vision.detection import Spotter
 from kinefuse.vision.feeds.frames import Frame
@@ -54,7 +54,7 @@ def picture_cost() -> Iterator[Figure]:
     )
 
     def tracked() -> None:
-        tracking = Tracking(setup.with_body(BODY, replace(setup.bodies[BODY], imu=None)))
+        tracking = SetupTracker(setup.with_body(BODY, replace(setup.bodies[BODY], imu=None)))
         for frame in frames:
             tracking.update(spotter.spot(replace(frame)), frame.time)
 

@@ -9,14 +9,14 @@ from gtsam.symbol_shorthand import B, V, X
 
 from kinefuse.arrays import Array
 from kinefuse.markers.detectors import Detectors
-from kinefuse.markers.graph.chain import Mark
-from kinefuse.markers.graph.imu_factor import ACCEL_BIAS_WALK, GYRO_BIAS_WALK, Inertial
-from kinefuse.markers.graph.initial import inertial_chain
-from kinefuse.markers.graph.optimizer import Graph
-from kinefuse.markers.graph.preintegration import ACCEL_DENSITY, GYRO_DENSITY, Steps, steps_between
+from kinefuse.markers.graph.chain import BodyMarker
+from kinefuse.markers.graph.imu_factor import ACCEL_BIAS_WALK, GYRO_BIAS_WALK, ImuModel
+from kinefuse.markers.graph.initial import imu_chain
+from kinefuse.markers.graph.optimizer import FactorGraph
+from kinefuse.markers.graph.preintegration import ACCEL_DENSITY, GYRO_DENSITY, ImuSteps, steps_between
 from kinefuse.markers.graph.state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, KNOT_STEP, POSITION, SIZE, VELOCITY
 from kinefuse.markers.inputs import gather
-from kinefuse.markers.rigid_fit import Glimpses
+from kinefuse.markers.rigid_fit import OpticalPath
 from kinefuse.markers.triangulation import triangulate
 from kinefuse.measurements import GRAVITY
 from kinefuse.simulate.optics import Optics, Stage, film
@@ -24,7 +24,7 @@ from kinefuse.simulate.optics import Optics, Stage, film
 NO_ROBUST_LOSS = 1e6
 
 
-def plain_graph(stage: Stage, seed: int, *, positions: bool = False) -> Graph:
+def plain_graph(stage: Stage, seed: int, *, positions: bool = False) -> FactorGraph:
     """What gtsam can state too: sightings at the knots only, no constants, and no robust loss.
 
     With `positions`, the triangulated points take the place of the sixteen detectors.
@@ -36,11 +36,11 @@ def plain_graph(stage: Stage, seed: int, *, positions: bool = False) -> Graph:
     if positions:
         seen, detectors = type(seen)(time, points, np.full(3, 6e-4)), Detectors.of([], ["points"])
     steps = steps_between(next(iter(gathered.imus.values())), knots)
-    chain = inertial_chain(knots, [Mark("", np.zeros(3), seen)], Glimpses(time, points, np.zeros(3)), steps)
-    return Graph(detectors, [chain], calibrate=False, robust=NO_ROBUST_LOSS)
+    chain = imu_chain(knots, [BodyMarker("", np.zeros(3), seen)], OpticalPath(time, points, np.zeros(3)), steps)
+    return FactorGraph(detectors, [chain], calibrate=False, robust=NO_ROBUST_LOSS)
 
 
-def preintegrated(steps: Steps, interval: int, gyro_bias: Array, accel_bias: Array, kind: Any = None) -> Any:
+def preintegrated(steps: ImuSteps, interval: int, gyro_bias: Array, accel_bias: Array, kind: Any = None) -> Any:
     """One interval in gtsam."""
     parameters = gtsam.PreintegrationParams.MakeSharedU(GRAVITY)
     parameters.setGyroscopeCovariance(GYRO_DENSITY**2 * np.eye(3))
@@ -73,12 +73,12 @@ class Reference:
         return np.array([values.atPose3(X(knot)).translation() for knot in range(self.knots)])
 
 
-def reference(graph: Graph, *, exact: bool = False) -> Reference:
+def reference(graph: FactorGraph, *, exact: bool = False) -> Reference:
     """gtsam has no factor for a linear detector. Its position factor, sure of one direction only, states the same
     plane at the speed of C++. With `exact`, the projection itself is stated in Python.
     """
     (chain,), factors, start = graph.chains, gtsam.NonlinearFactorGraph(), gtsam.Values()
-    assert isinstance(chain.model, Inertial) and chain.model.steps
+    assert isinstance(chain.model, ImuModel) and chain.model.steps
     values, noise = chain.state.values, gtsam.noiseModel
     for knot, (row, attitude) in enumerate(zip(values, chain.state.attitude, strict=True)):
         start.insert(X(knot), gtsam.Pose3(gtsam.Rot3(attitude), row[POSITION]))

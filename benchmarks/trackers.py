@@ -10,7 +10,7 @@ from benchmarks.figure import Figure
 from benchmarks.yardstick import DATA, score, standard_take
 from kinefuse import Take, read_take, solve
 from kinefuse.body.skeleton import Body
-from kinefuse.calibration.imu.intrinsics import Fit, fit_intrinsics
+from kinefuse.calibration.imu.intrinsics import IntrinsicsFit, fit_intrinsics
 from kinefuse.devices import sensor_recording
 from kinefuse.devices.calibration_file import read_recording
 from kinefuse.devices.connection import Connection
@@ -81,7 +81,7 @@ def _calibrations(folder: Path) -> Iterator[Figure]:
     yield from _recovered("by hand", sensors, [fit_intrinsics(sensor.by_hand()) for sensor in sensors])
 
 
-def _recovered(label: str, sensors: Sequence[FaultySensor], fits: Sequence[Fit]) -> Iterator[Figure]:
+def _recovered(label: str, sensors: Sequence[FaultySensor], fits: Sequence[IntrinsicsFit]) -> Iterator[Figure]:
     misses = [sensor.misses(fit.intrinsics) for sensor, fit in zip(sensors, fits, strict=True)]
     yield Figure(f"{label}, gravity error before mm/s2", 1000 * max(fit.gravity_error[0] for fit in fits))
     for name, unit, factor, goal in (

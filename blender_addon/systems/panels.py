@@ -2,7 +2,7 @@
 
 import bpy
 
-from kinefuse.alignment.state_machine import State
+from kinefuse.alignment.state_machine import AlignmentState
 from kinefuse.alignment.status import SystemStatus
 from kinefuse.engine.messages import Status
 
@@ -109,9 +109,9 @@ def _draw_system(context: bpy.types.Context, layout: bpy.types.UILayout, system:
     elif system.partner is None:
         layout.label(text="Nothing to align with")
     else:
-        quality = "" if system.state == State.UNCALIBRATED else f", {system.quality:.0%}"
+        quality = "" if system.state == AlignmentState.UNCALIBRATED else f", {system.quality:.0%}"
         layout.progress(text=label(system.state) + quality, factor=system.quality)
-        if system.state != State.UNCALIBRATED:
+        if system.state != AlignmentState.UNCALIBRATED:
             layout.label(text=f"To {system.partner}, delay {1000 * system.delay:.0f} ms", translate=False)
         if system.bumps:
             layout.label(text=f"Bumps repaired: {system.bumps}")

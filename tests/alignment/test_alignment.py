@@ -12,10 +12,10 @@ from benchmarks.alignment import real
 from benchmarks.alignment_trials import apart, following, found
 from kinefuse import KinefuseError
 from kinefuse.alignment.arrangement import Arrangement, stored_link
-from kinefuse.alignment.graph import MAX_SYSTEMS, Network
+from kinefuse.alignment.graph import MAX_SYSTEMS, AlignmentGraph
 from kinefuse.alignment.initial import Need
-from kinefuse.alignment.model import Fit, Pairs
-from kinefuse.alignment.state_machine import State
+from kinefuse.alignment.measurement_model import Extrinsics, Pairs
+from kinefuse.alignment.state_machine import AlignmentState
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import X, Y, Z, about, from_rotvec
 from kinefuse.measurements import PoseSamples
@@ -46,7 +46,7 @@ def error(link, probe, probe_from_world, now, other_from_world=VR_FRAME):
 
 
 def network_of(samples, seconds, arrangement=None):
-    network = Network(arrangement or Arrangement(), whole=True)
+    network = AlignmentGraph(arrangement or Arrangement(), whole=True)
     for batch in samples:
         network.add(batch)
     for now in np.arange(0, seconds, 0.2):
@@ -60,7 +60,7 @@ def test_a_depth_camera_is_aligned_to_a_vr_system_and_its_delay_is_found(delay):
     camera = seen("camera", replace(DEPTH_CAMERA, delay=VR.delay + delay), CAMERA_FRAME)
     states = [(link.state, link) for _, link in following([*seen("vr", VR), *camera], 10)]
     link = states[-1][1]
-    assert list(dict.fromkeys(state for state, _ in states)) == list(State)
+    assert list(dict.fromkeys(state for state, _ in states)) == list(AlignmentState)
     assert (error(link, "camera", CAMERA_FRAME, 10) < (3, 1.5)).all()
     assert found(link, "camera")[1] == pytest.approx(delay, abs=0.005)
     assert 0.8 < link.quality < 1
@@ -99,7 +99,7 @@ def test_a_short_glitch_and_wild_samples_are_no_bump():
         samples.values[(samples.time > 18) & (samples.time < 18.6)] += 1
         samples.values[::37] += 6.5
     links = [(link.state, link) for now, link in following([*seen("vr", VR), *camera], 25) if now > 8]
-    assert {state for state, _ in links} == {State.CALIBRATED}
+    assert {state for state, _ in links} == {AlignmentState.CALIBRATED}
     assert (error(links[-1][1], "camera", CAMERA_FRAME, 25) < (3, 1.5)).all()
 
 
@@ -113,11 +113,11 @@ def test_sensors_with_no_names_find_their_limbs_and_their_offsets():
         "vr/spare", trackers[0].time, 0 * trackers[0].position, trackers[0].rotation[:1] + 0 * trackers[0].rotation
     )
     network = network_of([*trackers, lying, *seen("skeleton", replace(STEADY, offset=0), CAMERA_FRAME)], 25)
-    assert {sensor: network.systems["vr"].seat(sensor) for sensor in network.systems["vr"].streams} == worn | {
+    assert {sensor: network.systems["vr"].segment_of(sensor) for sensor in network.systems["vr"].streams} == worn | {
         "spare": None
     }
-    seat = network.layout.seats["vr/a"]
-    assert np.abs(seat.lever - offset.inverse().position).max() < 0.02
+    seat = network.frames.attachments["vr/a"]
+    assert np.abs(seat.lever_arm - offset.inverse().position).max() < 0.02
     assert np.abs(seat.mount - offset.rotation.T).max() < 0.03
 
 
@@ -125,7 +125,7 @@ def test_trackers_with_no_names_find_their_limbs_on_a_skeleton_of_positions():
     worn = {"head": "head", "a": "left_foot", "b": "right_foot", "c": "right_hand"}
     trackers = seen("vr", replace(VR, sensors=worn, mounted=True))
     network = network_of([*trackers, *seen("camera", DEPTH_CAMERA, CAMERA_FRAME)], 22)
-    assert {sensor: network.systems["vr"].seat(sensor) for sensor in worn} == worn
+    assert {sensor: network.systems["vr"].segment_of(sensor) for sensor in worn} == worn
     assert sorted(*(link.offsets for link in network.saved())) == sorted(worn.items())
 
 
@@ -134,13 +134,13 @@ def test_alignments_chain_through_a_third_system():
     tag_frame = any_frame(np.random.default_rng(9), level=False)
     tag = seen("webcam", replace(MARKER, sensors={"hips": "hips"}), tag_frame)
     network = network_of([*seen("vr", VR), *seen("skeleton", STEADY, CAMERA_FRAME), *tag], 30)
-    world_from = network.layout.world_from
+    world_from = network.frames.world_from
     places = tag_frame.apply(lap()[1]["hips"].position[:6000])
     chained, true = world_from["vr"].inverse() @ world_from["webcam"], VR_FRAME @ tag_frame.inverse()
     # These hips never tilt, so the camera's height cannot be told from the tag's.
     assert np.abs(chained.apply(places) - true.apply(places))[:, :2].max() < 0.03
     assert apart(chained, true, places)[1] < 1.5
-    assert network.layout.delays["webcam"] - network.layout.delays["vr"] == pytest.approx(0.07, abs=0.01)
+    assert network.frames.delays["webcam"] - network.frames.delays["vr"] == pytest.approx(0.07, abs=0.01)
 
 
 def test_motion_that_does_not_settle_it_is_named():
@@ -154,11 +154,11 @@ def test_motion_that_does_not_settle_it_is_named():
         return link.state, link.need
 
     line, circle = np.sin(time)[:, None] * X, np.column_stack([np.sin(time), np.cos(1.3 * time), 0 * time])
-    assert need(0 * line) == (State.UNCALIBRATED, Need.MOVEMENT)
-    assert need(line) == (State.UNCALIBRATED, Need.ANOTHER_AXIS)
-    assert need(circle, "left_foot") == (State.UNCALIBRATED, Need.SIGHT)
-    assert need(circle, scale=100) == (State.UNCALIBRATED, Need.AGREEMENT)
-    assert need(circle) == (State.CALIBRATED, Need.NOTHING)
+    assert need(0 * line) == (AlignmentState.UNCALIBRATED, Need.MOVEMENT)
+    assert need(line) == (AlignmentState.UNCALIBRATED, Need.ANOTHER_AXIS)
+    assert need(circle, "left_foot") == (AlignmentState.UNCALIBRATED, Need.SIGHT)
+    assert need(circle, scale=100) == (AlignmentState.UNCALIBRATED, Need.AGREEMENT)
+    assert need(circle) == (AlignmentState.CALIBRATED, Need.NOTHING)
 
 
 @pytest.mark.parametrize("moved", [False, True])
@@ -171,8 +171,8 @@ def test_a_saved_alignment_holds_at_once_and_is_checked(moved):
         [*seen("vr", VR), *seen("camera", DEPTH_CAMERA, frame)], 14, Arrangement.from_json(stored)
     ):
         states.append((now, link.state))
-    assert next(now for now, state in states if state is State.REFINING) < 0.7
-    assert (len(link.bumps), link.state) == (moved, State.CALIBRATED)
+    assert next(now for now, state in states if state is AlignmentState.REFINING) < 0.7
+    assert (len(link.bumps), link.state) == (moved, AlignmentState.CALIBRATED)
     assert (error(link, "camera", frame, 14) < (3, 1.5)).all()
 
 
@@ -219,7 +219,7 @@ def test_a_damaged_arrangement_is_read_or_refused(data):
 @settings(max_examples=8)
 @given(seeds)
 def test_the_jacobian_agrees_with_finite_differences(seed):
-    random, network = np.random.default_rng(seed), Network(Arrangement(), whole=True)
+    random, network = np.random.default_rng(seed), AlignmentGraph(Arrangement(), whole=True)
     exact = Tracking({"head": "head", "left_hand": "left_hand"}, 200, 0, 0, 0, 0, 0)
     one, other = seen("one", exact), seen("other", exact, CAMERA_FRAME)
     one[1] = PoseSamples.of("one/left_hand", one[1].time, one[1].position)
@@ -227,7 +227,7 @@ def test_the_jacobian_agrees_with_finite_differences(seed):
         network.add(batch)
     pairs = Pairs(*network.systems.values(), (("head", "head"), ("left_hand", "left_hand")))
     rotation = CAMERA_FRAME.rotation @ VR_FRAME.rotation.T
-    fit = Fit(
+    fit = Extrinsics(
         random.normal(size=3),
         rotation,
         random.normal(size=3),
@@ -236,13 +236,13 @@ def test_the_jacobian_agrees_with_finite_differences(seed):
         np.tile(np.eye(3), (2, 1, 1)),
     )
     change = random.normal(0, 1e-4, pairs.states)
-    before, after = (pairs.misfit(one, pairs.match(2, 3, one.delay, 5)) for one in (fit, fit.corrected(change)))
+    before, after = (pairs.linearize(one, pairs.match(2, 3, one.delay, 5)) for one in (fit, fit.corrected(change)))
     expected = (before.jacobian @ change)[before.measured]
     assert np.abs((before.residual - after.residual)[before.measured] - expected).max() < 0.05 * np.abs(expected).max()
 
 
 def test_memory_is_bounded():
-    network = Network(Arrangement())
+    network = AlignmentGraph(Arrangement())
     for step in range(3000):
         for source in ("a/head", f"a/{step}", f"{step}/head"):
             network.add(PoseSamples.of(source, np.array([step / 30]), np.zeros((1, 3))), step / 30)

@@ -6,7 +6,7 @@ import pytest
 
 from kinefuse import KinefuseError, Take, read_take, solve, write_take
 from kinefuse.alignment.arrangement import Arrangement
-from kinefuse.alignment.graph import Network
+from kinefuse.alignment.graph import AlignmentGraph
 from kinefuse.body.limits import HIGHEST, LOWEST, joint_angles
 from kinefuse.body.skeleton import FEET, INDEX, PARENTS, Body
 from kinefuse.engine.capture import Capture
@@ -110,14 +110,14 @@ def test_a_bumped_camera_does_not_move_the_performer(live):
 
 def test_forgetting_the_worlds_system_after_a_bump_makes_its_frame_the_world_again():
     frames = stacked([ROOM, Pose(about(Z, 0.5), X) @ ROOM])[(truth().time > 9) * 1]
-    network, strays = Network(Arrangement.from_json(SETUP), whole=True), []
+    network, strays = AlignmentGraph(Arrangement.from_json(SETUP), whole=True), []
     for samples in (*seen("vr", VR, frames), *seen("mocopi", INERTIAL)):
         network.add(samples)
     for start, end in ((0, 20), (20, 28)):
         for now in np.arange(start, end, 0.2):
             while network.work(now):
                 pass
-        strays.append(length(network.layout.world_from["vr"].position[:2]))
+        strays.append(length(network.frames.world_from["vr"].position[:2]))
         network.forget("vr")
     assert (strays[0] > 0.5, strays[1]) == (True, 0)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from kinefuse import read_take
-from kinefuse.calibration.cameras.intrinsics import Coverage
+from kinefuse.calibration.cameras.intrinsics import BoardCoverage
 from kinefuse.cli import main
 from kinefuse.geometry.rotations import X, Z, about, length
 from kinefuse.simulate.filming.renderer import Renderer, Scene, Sheet
@@ -51,7 +51,7 @@ def test_a_lens_is_calibrated_from_photographs_and_the_preview_shows_the_corners
 
 
 def test_the_user_is_told_which_views_are_missing():
-    coverage, detector = Coverage(Board(), FRONT.size), BoardDetector(Board())
+    coverage, detector = BoardCoverage(Board(), FRONT.size), BoardDetector(Board())
     assert "Show the whole board" in coverage.advice()
     views = [detector.find(picture) for picture in lens_pictures()]
     assert all(coverage.add(view) for view in views[:6])

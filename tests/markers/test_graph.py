@@ -7,17 +7,17 @@ from numpy.testing import assert_allclose
 
 from filmed import lone, shot
 from kinefuse.geometry.rotations import from_rotvec, inverse, to_rotvec
-from kinefuse.markers.detectors import Detectors, Seen
-from kinefuse.markers.graph.banded import Normal
+from kinefuse.markers.detectors import Detectors, MarkerReadings
+from kinefuse.markers.graph.banded import NormalEquations
 from kinefuse.markers.graph.batch import solutions
-from kinefuse.markers.graph.chain import Chain, Joint, Mark, Prior
+from kinefuse.markers.graph.chain import BodyMarker, Chain, JointFactor, PriorFactor
 from kinefuse.markers.graph.detector_factor import ROBUST
 from kinefuse.markers.graph.fixed_lag import marginalised
-from kinefuse.markers.graph.imu_factor import Inertial
-from kinefuse.markers.graph.motion_prior import Coasting
-from kinefuse.markers.graph.optimizer import Estimate, Graph
+from kinefuse.markers.graph.imu_factor import ImuModel
+from kinefuse.markers.graph.motion_prior import WhiteJerkModel
+from kinefuse.markers.graph.optimizer import FactorGraph, GraphValues
 from kinefuse.markers.graph.preintegration import preintegrate, steps_between
-from kinefuse.markers.graph.state import CHIP, CONSTANTS, State
+from kinefuse.markers.graph.state import CHIP, CONSTANTS, ChainState
 from kinefuse.measurements import GRAVITY, ImuSamples
 from kinefuse.simulate.optics import Optics
 from kinefuse.simulate.scenarios import cube
@@ -37,15 +37,17 @@ def some_chain(kind, steps, seed):
     """Far from any optimum, so that no term of a derivative vanishes."""
     random, size = np.random.default_rng(seed), 9 if kind == "point" else 15
     attitude = from_rotvec(random.normal(0, 0.2, (4, 3))) @ random_rotations(seed, 1)
-    state = State(random.normal(0, 0.2, (4, size)), attitude, random.normal(0, 0.003, CONSTANTS * (kind == "imu")))
+    state = ChainState(random.normal(0, 0.2, (4, size)), attitude, random.normal(0, 0.003, CONSTANTS * (kind == "imu")))
     model = (
-        Inertial.of(KNOTS, steps, state, random_rotations(seed + 1, 1)[0]) if kind == "imu" else Coasting(KNOTS, size)
+        ImuModel.of(KNOTS, steps, state, random_rotations(seed + 1, 1)[0])
+        if kind == "imu"
+        else WhiteJerkModel(KNOTS, size)
     )
     readings = random.normal(0, 0.2, (9, len(DETECTORS)))
     readings[random.random(readings.shape) < 0.3] = np.nan
-    seen = Seen(np.sort(random.uniform(*KNOTS[[0, -1]], 9)), readings, np.full(len(DETECTORS), 0.1))
-    prior = Prior(state[:1], random.normal(size=(5, size + len(state.constants) + 1)))
-    return Chain(model, (Mark("a", random.normal(0, 0.2, 3), seen),), prior, state, np.full((3, 2), 1e4))
+    seen = MarkerReadings(np.sort(random.uniform(*KNOTS[[0, -1]], 9)), readings, np.full(len(DETECTORS), 0.1))
+    prior = PriorFactor(state[:1], random.normal(size=(5, size + len(state.constants) + 1)))
+    return Chain(model, (BodyMarker("a", random.normal(0, 0.2, 3), seen),), prior, state, np.full((3, 2), 1e4))
 
 
 def numeric(function, state):
@@ -97,15 +99,15 @@ def test_the_gradient_of_a_whole_graph_agrees_with_finite_differences(steps):
         np.random.default_rng(0),
         [some_chain(kind, steps, seed) for seed, kind in enumerate(["imu", "body"])],
     )
-    graph = Graph(
-        DETECTORS, chains, [Joint((1, 0), random.normal(0, 0.1, (2, 3)), 0.1)], random.normal(0, 0.03, (2, 6))
+    graph = FactorGraph(
+        DETECTORS, chains, [JointFactor((1, 0), random.normal(0, 0.1, (2, 3)), 0.1)], random.normal(0, 0.03, (2, 6))
     )
     states = [chain.state.moved(random.normal(0, 0.1, (4, 15))) for chain in chains]
     states[0].values[:, np.r_[6:9, 12:15]] = 0.01  # or their walk would drown all else in rounding
-    (normal,) = graph.linearize(Estimate(states, graph.cameras))[1]
+    (normal,) = graph.linearize(GraphValues(states, graph.cameras))[1]
 
     def cost(first=states[0], second=states[1], cameras=graph.cameras, graph=graph):
-        return graph.linearize(Estimate([first, second], cameras))[0] / 2
+        return graph.linearize(GraphValues([first, second], cameras))[0] / 2
 
     first, second = numeric(cost, states[0]), numeric(lambda one: cost(second=one), states[1])
     assert_allclose(normal.border[..., -1], np.hstack([first[:60].reshape(4, 15), second.reshape(4, 15)]), 1e-5, 1e-5)
@@ -117,7 +119,7 @@ def test_the_gradient_of_a_whole_graph_agrees_with_finite_differences(steps):
     assert_allclose(normal.corner[CONSTANTS:-1, -1] + held.ravel(), by_cameras, 1e-5, 1e-5)
     free = replace(graph, joints=())
     alone = numeric(lambda one: cost(one, graph=free), states[0])[60:]
-    assert_allclose(free.linearize(Estimate(states, graph.cameras))[1][0].corner[:CONSTANTS, -1], alone, 1e-5, 1e-5)
+    assert_allclose(free.linearize(GraphValues(states, graph.cameras))[1][0].corner[:CONSTANTS, -1], alone, 1e-5, 1e-5)
 
 
 def test_preintegration_knows_its_slopes_by_biases_and_scales(steps):
@@ -187,7 +189,7 @@ def test_marginalising_old_knots_changes_neither_the_estimate_nor_its_covariance
         replace(plain_graph(lone(1.5), 1), calibrate=True, robust=ROBUST).optimized()[0].optimized(40, 1e-6)
     )
     (whole,), chain = solutions(graph, factors), marginalised(graph.chains[0], 70, graph.detectors)
-    (short,) = solutions(*Graph(graph.detectors, [chain]).optimized())
+    (short,) = solutions(*FactorGraph(graph.detectors, [chain]).optimized())
     assert_allclose(short.chain.state.values[:, :6], whole.chain.state.values[70:, :6], 0, 1e-4)
     assert_allclose(short.covariance[-1].diagonal(), whole.covariance[-1].diagonal(), 0.1)
 
@@ -195,7 +197,7 @@ def test_marginalising_old_knots_changes_neither_the_estimate_nor_its_covariance
 @quick
 @given(seeds)
 def test_the_band_solves_and_inverts_as_a_dense_matrix_does(seed):
-    random, normal, dense = np.random.default_rng(seed), Normal(5, 3, 2, 2), np.zeros((18, 18))
+    random, normal, dense = np.random.default_rng(seed), NormalEquations(5, 3, 2, 2), np.zeros((18, 18))
     rows = random.normal(size=(4, 12, 9))
     products = rows.swapaxes(1, 2) @ rows
     normal.add((np.arange(3), np.arange(3)), np.arange(3), products)

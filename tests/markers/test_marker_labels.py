@@ -6,7 +6,7 @@ import pytest
 from filmed import PLATE, lone, shot, wandering
 from kinefuse.body.skeleton import INDEX, Body, n_pose
 from kinefuse.geometry.rotations import length
-from kinefuse.markers.labels import Labels, Witnesses, mend_gaps, mend_identities, mend_jumps
+from kinefuse.markers.labels import IdentityCheck, Labels, mend_gaps, mend_identities, mend_jumps
 from kinefuse.markers.plug_in_gait import segments_of
 from kinefuse.simulate.outfits import PLUG_IN_GAIT, worn
 from support import degrees_apart
@@ -53,7 +53,7 @@ def test_a_body_overrules_an_early_swap_that_shows_only_by_its_end():
     points[30:50, :2] = np.nan
     points[50:70, [0, 1]] = points[50:70, [1, 0]]
     mend_jumps(labels := labelled(points))
-    mend_identities(labels, Witnesses(labels, [[0, 1, 2, 3]], {}))
+    mend_identities(labels, IdentityCheck(labels, [[0, 1, 2, 3]], {}))
     assert np.nanmax(length(labels.points - on_plate())) < 0.005
 
 
@@ -62,7 +62,7 @@ def test_a_shoulders_marker_may_stray_further_from_the_arms_than_others(loose, s
     points = np.tile([[0.0, 0, 0], [0.03, 0, -0.25], [0, 0, -0.35]], (len(CLOCK), 1, 1))
     points[100:160, 0, 2] -= shift
     points[[99, 160], 0] = np.nan
-    mend_identities(labels := labelled(points), Witnesses(labels, [[0, 1, 2]], {}, loose))
+    mend_identities(labels := labelled(points), IdentityCheck(labels, [[0, 1, 2]], {}, loose))
     assert [(finding.kind, finding.name) for finding in labels.findings()] == [("stray", "a")] * dropped
 
 
@@ -79,7 +79,7 @@ def test_an_imu_that_fell_silent_at_rest_does_not_claim_a_still_marker():
     imu = replace(imu, values=np.tile([0, 0, 0, 0, 0, 9.81], (len(imu), 1))).select(imu.time < 0.5)
     points = np.stack([lone().points(CLOCK)[:, 0], np.ones((len(CLOCK), 3))], 1)
     points[:100, 0] = np.nan
-    mend_identities(labels := labelled(points), Witnesses(labels, [], {0: imu}))
+    mend_identities(labels := labelled(points), IdentityCheck(labels, [], {0: imu}))
     assert not labels.findings()
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from filmed import OPTICS, PLATE, error, kinds, lone, marker, plate, shot, swapped, wandering
 from kinefuse import KinefuseError
 from kinefuse.geometry.rotations import Z, about, from_rotvec, length
-from kinefuse.markers import methods
+from kinefuse.markers import tracer
 from kinefuse.markers.layout import Layout, RigidBody
 from kinefuse.markers.pipeline import solve_markers
 from kinefuse.measurements import ImuSamples, PoseSamples, Sightings
@@ -128,8 +128,8 @@ def test_cameras_that_do_not_expose_together():
 
 
 def test_chapters_of_a_long_take_join_without_a_step(monkeypatch):
-    monkeypatch.setattr(methods, "CHAPTER", 2.0)
-    monkeypatch.setattr(methods, "OVERLAP", 1.0)
+    monkeypatch.setattr(tracer, "CHAPTER", 2.0)
+    monkeypatch.setattr(tracer, "OVERLAP", 1.0)
     assert error(solve_markers(shot(lone(4), [("a", 1.8, 2.3)])), lone(4), "a") < 0.6
 
 

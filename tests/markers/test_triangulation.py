@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from filmed import OPTICS
 from kinefuse.geometry.rotations import length
-from kinefuse.markers.detectors import Detectors, Seen
+from kinefuse.markers.detectors import Detectors, MarkerReadings
 from kinefuse.markers.triangulation import triangulate
 from support import seeds
 
@@ -16,7 +16,9 @@ NOISE = np.full(16, 3.5e-4)
 def watched(seed, count, noise):
     random = np.random.default_rng(seed)
     points = random.uniform((-1.5, -1.5, 0), (1.5, 1.5, 2), (count, 3))
-    return points, Seen(np.arange(count) / 100, DETECTORS.read(points)[0] + random.normal(0, noise, (count, 16)), NOISE)
+    return points, MarkerReadings(
+        np.arange(count) / 100, DETECTORS.read(points)[0] + random.normal(0, noise, (count, 16)), NOISE
+    )
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)

@@ -17,8 +17,8 @@ from kinefuse.simulate.filming.depth_camera import COLOUR
 from kinefuse.simulate.filming.people import foot_tasks
 from kinefuse.simulate.filming.stages import arrivals, distances, headset, watching_feet
 from kinefuse.timing.resampling import synchronized, tick_count
-from kinefuse.tracking.bodies import Tracking
-from kinefuse.tracking.feet.filter import PLACE, SPEED, Felt, FootFilter
+from kinefuse.tracking.bodies import SetupTracker
+from kinefuse.tracking.feet.filter import PLACE, SPEED, FootFilter, InertialReading
 from kinefuse.tracking.feet.imu import FootImu
 from kinefuse.tracking.feet.tracker import FEET
 from kinefuse.tracking.offline import tracked
@@ -74,7 +74,7 @@ def test_the_cameras_place_on_the_head_its_delay_and_a_wrong_tag_size_are_found(
     _, stage, sightings = room
     setup = as_given(stage, imus=False)
     setup = setup.with_body("left_foot", RigidBody((replace(setup.bodies["left_foot"].tags[0], size=0.08),)))
-    tracking, told = Tracking(setup), set()
+    tracking, told = SetupTracker(setup), set()
     for samples, now in arrivals([(head := headset(stage, 1)).select(head.time > 0.5), *sightings], 5.5, 0.04):
         tracking.update(samples, now)
         told |= set(tracking.warnings())
@@ -113,7 +113,7 @@ def followed(room, start, end, *, head=None, imu=None, late=0.0):
     """The left foot alone, with its IMU `late`: its tracker, and the times and errors in mm of its poses."""
     _, stage, sightings = room
     body = replace(stage.setup.bodies["left_foot"], imu=imu and imu.source)
-    tracking, shown = Tracking(replace(stage.setup, bodies={"left_foot": body})), []
+    tracking, shown = SetupTracker(replace(stage.setup, bodies={"left_foot": body})), []
     sources = [head or headset(stage, 1), *(one for one in sightings if "tag1" in one.source)]
     sources += [imu.shifted(late)] if imu else []
     for samples, now in arrivals([one.select(one.time > start) for one in sources], end, 0.02):
@@ -127,7 +127,7 @@ def test_a_foot_that_is_lost_in_a_step_comes_to_rest_with_the_head(room):
     _, stage, _ = room
     head = headset(stage, 1)
     head = replace(head, values=head.values[np.minimum(np.arange(len(head)), head.time.searchsorted(9.4))])
-    tracking, shown = Tracking(known(stage)), []
+    tracking, shown = SetupTracker(known(stage)), []
     for samples, now in arrivals([one.select(one.time > 8) for one in (head, *room[2])], 11, 0.02):
         kept = [one for one in samples if now < 9 or not isinstance(one, Sightings)]
         shown += [poses for poses in tracking.samples(tracking.update(kept, now)) if now > 10]
@@ -179,7 +179,7 @@ def test_an_imus_ticks_do_not_pile_up_while_the_head_is_silent(room):
 def test_a_foots_tracker_is_told_what_it_needs_to_be_aligned(room, with_accel, advice):
     imu = fused_on_board(room[1].imu("left_foot", 0, INSTEP), with_accel=with_accel)
     body = replace(room[1].setup.bodies["left_foot"], imu=imu.source)
-    tracking = Tracking(replace(room[1].setup, bodies={"left_foot": body}))
+    tracking = SetupTracker(replace(room[1].setup, bodies={"left_foot": body}))
     tracking.update([imu.select(imu.time < 1)], 1)
     assert advice in tracking.warnings()[-1]
 
@@ -200,7 +200,7 @@ def test_a_standing_foot_stays_put_though_its_accelerometer_is_off(seed):
     for still in (True, False):
         foot = FootFilter(0, np.zeros(3))
         foot.see(np.zeros(3), 1e-6 * np.eye(3))
-        foot.felt = dict.fromkeys(range(1, 201), Felt(bias, np.ones(3), still))
+        foot.felt = dict.fromkeys(range(1, 201), InertialReading(bias, np.ones(3), still))
         drift[still] = length((state := foot.now(200)).mean[PLACE]) + length(state.mean[SPEED])
         assert state.mean.shape == (9,) and np.linalg.eigvalsh(state.covariance).min() > 0
     assert drift[True] < drift[False] / 20

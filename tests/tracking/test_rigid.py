@@ -13,7 +13,7 @@ from kinefuse.geometry.rotations import X, Z, about, length, to_quaternion
 from kinefuse.markers.pipeline import solve_markers
 from kinefuse.measurements import OrientationSamples
 from kinefuse.simulate.filming.stages import arrivals, carried
-from kinefuse.tracking.bodies import Tracking, as_samples
+from kinefuse.tracking.bodies import SetupTracker, as_samples
 from kinefuse.tracking.offline import setup_of, tracked
 from kinefuse.tracking.rigid import filter as rigid_filter
 from kinefuse.vision.detection import Spotter
@@ -28,7 +28,7 @@ SIGHTINGS, IMU = STAGE.projected(30, 1), STAGE.imu(BODY, 1, IMU_SPOT)
 
 
 def run(setup, sources, end=9.0):
-    tracking, estimates = Tracking(setup), []
+    tracking, estimates = SetupTracker(setup), []
     for samples, now in arrivals(sources, end, 0.02):
         estimates += tracking.update(samples, now)[BODY]
     return tracking, estimates

@@ -21,12 +21,12 @@ WIDE = Camera(
 @given(st.floats(0, 1279), st.floats(0, 719), st.floats(0.2, 20))
 def test_projection_is_opencvs_and_unprojection_undoes_it(u, v, depth):
     point = WIDE.unproject(np.array([u, v]), depth)
-    theirs, slope = cv2.projectPoints(
+    theirs, jacobian = cv2.projectPoints(
         point[None], to_rotvec(WIDE.rotation.T), -WIDE.rotation.T @ PLACE, WIDE.matrix, np.array(WIDE.distortion)
     )
     assert WIDE.project(point) == pytest.approx([u, v], abs=1e-5)
     assert theirs.ravel() == pytest.approx([u, v], abs=1e-5)
-    assert WIDE.slope(point) == pytest.approx(slope[:, 3:6] @ WIDE.rotation.T, abs=1e-5)
+    assert WIDE.jacobian(point) == pytest.approx(jacobian[:, 3:6] @ WIDE.rotation.T, abs=1e-5)
     assert WIDE.sees(point)
 
 

@@ -14,7 +14,7 @@ from kinefuse.calibration.cameras.caliscope import read_caliscope
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose
 from kinefuse.simulate.filming.stages import carried
-from kinefuse.tracking.bodies import Tracking
+from kinefuse.tracking.bodies import SetupTracker
 from kinefuse.vision.feeds.recordings import stamps_of
 from kinefuse.vision.preview import read_preview
 from kinefuse.vision.setup import read_setup, setup_from_json, write_setup
@@ -66,7 +66,7 @@ def test_any_damaged_set_up_is_refused_or_can_track(place, value):
     node, key = (found := list(slots(stored)))[place % len(found)]
     node[key] = value
     with contextlib.suppress(KinefuseError):
-        assert Tracking(setup_from_json(stored, "a file")).update([], 0).keys() <= {"headset"}
+        assert SetupTracker(setup_from_json(stored, "a file")).update([], 0).keys() <= {"headset"}
 
 
 def test_caliscopes_cameras_are_read_with_their_places(tmp_path):

@@ -7,7 +7,7 @@ from kinefuse.geometry.rotations import X, Z, about, from_rotvec, length, to_rot
 from kinefuse.simulate.filming.renderer import Sheet
 from kinefuse.simulate.filming.stages import UPRIGHT, webcam
 from kinefuse.tracking.rigid.motion_model import DELAYS, first_guess
-from kinefuse.vision.pnp import View, candidates, locate
+from kinefuse.vision.pnp import CameraView, candidates, solve_pnp
 from kinefuse.vision.tags import UNIT_CORNERS, TagDetector
 from rooms import FRONT, HELD, picture
 from support import degrees_apart, random_rotations, seeds
@@ -18,7 +18,7 @@ LEANING = Pose(about(X, 0.35) @ UPRIGHT, np.array([0, 0, 1.0]))
 
 
 def view(camera, pose, noise=0):
-    return View(camera, CORNERS, camera.project(pose.apply(CORNERS)) + noise)
+    return CameraView(camera, CORNERS, camera.project(pose.apply(CORNERS)) + noise)
 
 
 @pytest.mark.parametrize("family", ["4x4_50", "6x6_250", "apriltag_36h11"])
@@ -34,7 +34,7 @@ def test_one_view_of_one_tag_gives_its_pose(seed):
     random = np.random.default_rng(seed)
     turn = from_rotvec(random.uniform(-0.6, 0.6, 3)) @ UPRIGHT @ about(Z, random.uniform(0, 7))
     pose = Pose(turn, random.uniform((-0.4, -3.3, 0.9), (0.4, -2.8, 1.1)))
-    fit = locate([view(AHEAD, pose)])
+    fit = solve_pnp([view(AHEAD, pose)])
     assert fit.sound and length(fit.pose.position - pose.position) < 0.002
     assert degrees_apart(fit.pose.rotation, pose.rotation) < 1
 
@@ -45,21 +45,21 @@ def test_a_far_tags_flip_is_admitted_and_a_second_view_or_gravity_settles_it(see
     noise = np.random.default_rng(seed).normal(0, 0.1, (2, 4, 2))
     views = view(AHEAD, LEANING, noise[0]), view(BESIDE, LEANING, noise[1])
     one, other = candidates(views[:1])
-    assert degrees_apart(one.pose.rotation, other.pose.rotation) > 20 and locate(views[:1]).doubt > 0.3
-    for fit in (locate(views), locate(views[:1], up=LEANING.rotation[2]), locate(views[:1], LEANING.rotation)):
+    assert degrees_apart(one.pose.rotation, other.pose.rotation) > 20 and solve_pnp(views[:1]).doubt > 0.3
+    for fit in (solve_pnp(views), solve_pnp(views[:1], up=LEANING.rotation[2]), solve_pnp(views[:1], LEANING.rotation)):
         assert degrees_apart(fit.pose.rotation, LEANING.rotation) < 10
 
 
 def test_each_view_counts_as_its_geometry_allows():
     def sigmas(*views):
-        return np.sqrt(locate(views).covariance.diagonal()[3:])
+        return np.sqrt(solve_pnp(views).covariance.diagonal()[3:])
 
     near = webcam("near", (0, -1, 1), (0, 0, 1), 0)
     across, along, _ = sigmas(view(AHEAD, LEANING))
     assert along > 5 * across
     assert sigmas(view(near, LEANING))[1] < along / 10
     assert sigmas(view(AHEAD, LEANING), view(BESIDE, LEANING))[1] < along / 3
-    both = locate([view(near, LEANING), view(AHEAD, LEANING, (2, 0))])
+    both = solve_pnp([view(near, LEANING), view(AHEAD, LEANING, (2, 0))])
     assert abs(both.pose.position[0]) < 0.001, "2 pixels are 9 mm to the far camera"
 
 

@@ -23,7 +23,7 @@ class Saved:
     probe: str
     probe_from_reference: Pose
     delay: float  # s by which the probe is later
-    offsets: Mapping[tuple[str, str], Pose]  # for each pair of sensors: the mount and the lever, as in `Fit`
+    offsets: Mapping[tuple[str, str], Pose]  # for each pair of sensors: the mount and the lever, as in `Extrinsics`
 
 
 @dataclass(frozen=True, eq=False)

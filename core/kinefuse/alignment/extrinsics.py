@@ -8,8 +8,19 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 from kinefuse.alignment.arrangement import Saved
-from kinefuse.alignment.initial import Guess, Need
-from kinefuse.alignment.model import DELAY, OFFSETS, SHIFT, STRETCH, TURN, Fit, Matched, Misfit, Pairs, whitened
+from kinefuse.alignment.initial import InitialGuess, Need
+from kinefuse.alignment.measurement_model import (
+    DELAY,
+    OFFSETS,
+    SHIFT,
+    STRETCH,
+    TURN,
+    Extrinsics,
+    MatchedSamples,
+    PairResiduals,
+    Pairs,
+    whitened,
+)
 from kinefuse.alignment.streams import System
 from kinefuse.arrays import Array
 from kinefuse.estimation.kalman import Covariance, Linearization, Transition, Update, smooth
@@ -38,16 +49,20 @@ SETTLED, SLIDE_SHARE = 15.0, 0.8  # after so many s, one that explains this much
 _BUMP_PRIOR = np.diag(np.repeat([0.1, 0.5], 3) ** -2.0)
 
 
-class Follower:
+class ExtrinsicsFilter:
     """One alignment, from when it is found until it is given up."""
 
-    def __init__(self, reference: System, probe: System, pairs: Pairs, fit: Fit, root: Array, start: float) -> None:
+    def __init__(
+        self, reference: System, probe: System, pairs: Pairs, fit: Extrinsics, root: Array, start: float
+    ) -> None:
         """The error of `fit` has the covariance rootᵀ·root. It holds from the time `start`."""
         self.pairs, self.fit, self.start, self.time = pairs, fit, start, start
         self.scatter = np.tile(25 * LEAST_SCATTER, (len(pairs.names), 1))
         self.bumped = self.inherited = False
         self.compared = -np.inf  # when the two last saw the same thing
-        self.steps: list[tuple[float, float, Fit, Transition, Update]] | None = None  # a list to keep them for `track`
+        self.steps: list[tuple[float, float, Extrinsics, Transition, Update]] | None = (
+            None  # a list to keep them for `track`
+        )
         self._systems, self._root, self._first = (reference, probe), root, fit
         self._covariance = Covariance(np.zeros((1, pairs.states)), root[:, None])
         self._used = Pose(np.tile(IDENTITY, (len(pairs.names), 2, 1, 1)), np.full((len(pairs.names), 2, 3), np.inf))
@@ -74,7 +89,7 @@ class Follower:
         """Take in the next block, in slices."""
         start, end = self.time, self.time + BLOCK
         matched = self.pairs.match(start, end, self.fit.delay, BLOCK_SAMPLES)
-        misfit = matched and self.pairs.misfit(self.fit, matched)
+        misfit = matched and self.pairs.linearize(self.fit, matched)
         yield
         self.time = end
         transition = self._drift(start)
@@ -90,7 +105,7 @@ class Follower:
         if self.steps is not None:
             self.steps.append((self.time, self.compared, self.fit, transition, update))
 
-    def track(self) -> tuple[Array, list[Fit], Array]:
+    def track(self) -> tuple[Array, list[Extrinsics], Array]:
         """Times, the fit at each that all the steps give, and what `compared` was then."""
         steps, zero = self.steps or [], np.zeros((1, self.pairs.states))
         errors, _ = smooth([step[3:] for step in steps], Covariance(zero, self._root[:, None]), zero)
@@ -103,7 +118,7 @@ class Follower:
 
     def saved(self) -> Saved:
         """For the next capture."""
-        offsets = Pose(self.fit.mounts, self.fit.levers)
+        offsets = Pose(self.fit.mounts, self.fit.lever_arms)
         pairs = {names: offsets[index] for index, names in enumerate(self.pairs.names)}
         return Saved(self._systems[0].name, self._systems[1].name, self.fit.probe_from_reference, self.fit.delay, pairs)
 
@@ -128,7 +143,7 @@ class Follower:
         self.fit = replace(self.fit, centre=self.fit.centre + self.fit.stretch * growth[SHIFT, STRETCH])
         return Transition(growth[None], noise * BLOCK, np.reshape(jolts, (-1, *noise.shape)))
 
-    def _judge(self, matched: Matched, misfit: Misfit) -> Array:
+    def _judge(self, matched: MatchedSamples, misfit: PairResiduals) -> Array:
         """Learn the scatter, watch for a bump, and give the rows that are worth an update."""
         squares, pair = (misfit.residual**2).mean(2), misfit.pair
         foreseen = self._covariance.projected(misfit.jacobian.reshape(-1, self.pairs.states)).reshape(-1, 2, 3).mean(2)
@@ -145,7 +160,7 @@ class Follower:
             whitened(matched, misfit, self.scatter, weights) if weights.any() else np.empty((0, self.pairs.states + 1))
         )
 
-    def _novel(self, matched: Matched) -> Array:
+    def _novel(self, matched: MatchedSamples) -> Array:
         """A still performer repeats the same errors, which must not pile up as evidence."""
         seen, first = np.unique(matched.pair, return_index=True)
         now = Pose(
@@ -163,7 +178,7 @@ class Follower:
         at_rest = 0.2 * self.pairs.drifts
         return np.where(fresh, 1, at_rest)[seen.searchsorted(matched.pair)]
 
-    def _watch(self, misfit: Misfit, usual: Array) -> None:
+    def _watch(self, misfit: PairResiduals, usual: Array) -> None:
         rows = (
             np.concatenate([misfit.jacobian[..., :6], misfit.residual[..., None]], 3) / np.sqrt(usual)[..., None, None]
         )
@@ -186,22 +201,22 @@ class Follower:
         self.bumped = bool(large and borne_out.mean() > (0.25 if self.bumped else 0.75))
 
 
-def resumed(reference: System, probe: System, saved: Saved, start: float) -> Follower:
+def resumed(reference: System, probe: System, saved: Saved, start: float) -> ExtrinsicsFilter:
     """Take up an alignment from an earlier capture. It is given up like any other if it proves wrong."""
     pairs, transform = Pairs(reference, probe, tuple(saved.offsets)), saved.probe_from_reference
     pivot = reference.streams[pairs.names[0][0]].at(np.array([start]))[0][0, :3]
     levers, mounts = (
         np.array([getattr(one, part) for one in saved.offsets.values()]) for part in ("position", "rotation")
     )
-    fit = Fit(pivot, transform.rotation, transform.apply(pivot), saved.delay, levers, mounts)
-    follower = Follower(reference, probe, pairs, fit, np.diag(_prior(pairs, level=False) * SAVED_TRUST), start)
-    follower.inherited = True
-    return follower
+    fit = Extrinsics(pivot, transform.rotation, transform.apply(pivot), saved.delay, levers, mounts)
+    estimator = ExtrinsicsFilter(reference, probe, pairs, fit, np.diag(_prior(pairs, level=False) * SAVED_TRUST), start)
+    estimator.inherited = True
+    return estimator
 
 
 def found(
-    reference: System, probe: System, guess: Guess, start: float, end: float, earlier: Saved | None
-) -> Generator[None, None, Follower | Need]:
+    reference: System, probe: System, guess: InitialGuess, start: float, end: float, earlier: Saved | None
+) -> Generator[None, None, ExtrinsicsFilter | Need]:
     """Refine a guess by least squares over a span of time. `earlier` tells the levers, if any."""
     pairs, level = Pairs(reference, probe, guess.pairs), reference.traits.level and probe.traits.level
     most = max(min(START_SAMPLES // len(pairs.names), round((end - start) * BLOCK_SAMPLES / BLOCK)), 1)
@@ -211,10 +226,10 @@ def found(
     sums = np.zeros((len(pairs.names), 3, 3))
     np.add.at(sums, matched.pair, turns)
     centres = matched.reference.position[:, 0].mean(0), matched.position.mean(0)
-    fit = Fit(
+    fit = Extrinsics(
         centres[0], guess.rotation, centres[1], guess.delay, np.zeros((len(sums), 3)), kabsch(IDENTITY, inverse(sums))
     )
-    deviations, levers = _prior(pairs, level=level), np.zeros_like(fit.levers)
+    deviations, levers = _prior(pairs, level=level), np.zeros_like(fit.lever_arms)
     for index, names in enumerate(pairs.names):
         if earlier and pairs.offsets and names in earlier.offsets:
             levers[index] = earlier.offsets[names].position
@@ -227,7 +242,7 @@ def found(
         if not (matched := pairs.match(start, end, fit.delay, most)):
             return Need.SIGHT
         yield
-        misfit = pairs.misfit(fit, matched)
+        misfit = pairs.linearize(fit, matched)
         squares = (misfit.residual**2).mean(2)
         for index in np.unique(misfit.pair):
             # A median of three squares' mean is 0.79 of their variance.
@@ -238,15 +253,17 @@ def found(
         rows = whitened(matched, misfit, scatter, weight * _trust(squares / scatter[misfit.pair]))
         normal, away = dgemm(1.0, rows.T, rows.T, trans_b=True), np.zeros(pairs.states)
         away[:2] = cross(rotate(fit.rotation, Z), Z)[:2] * level
-        away[OFFSETS:].reshape(len(levers), -1, 3)[:, :1] = (levers - fit.levers)[:, None]
+        away[OFFSETS:].reshape(len(levers), -1, 3)[:, :1] = (levers - fit.lever_arms)[:, None]
         covariance = np.linalg.inv(normal[:-1, :-1] + np.diag(deviations**-2))
         fit = fit.corrected(covariance @ (normal[:-1, -1] + away / deviations**2))
         fit = replace(fit, delay=float(np.clip(fit.delay, -1, 1)))
     if pairs.drifts:
         covariance = np.linalg.inv(normal[:-1, :-1] / START_DOUBT**2 + np.diag(deviations**-2))
-    follower = Follower(reference, probe, pairs, fit, np.linalg.cholesky((covariance + covariance.T) / 2).T, start)
-    follower.scatter, follower.time, follower.compared = scatter, end, end
-    return follower
+    estimator = ExtrinsicsFilter(
+        reference, probe, pairs, fit, np.linalg.cholesky((covariance + covariance.T) / 2).T, start
+    )
+    estimator.scatter, estimator.time, estimator.compared = scatter, end, end
+    return estimator
 
 
 def _trust(squares: Array) -> Array:

@@ -50,7 +50,7 @@ class Groups:
         return apart
 
 
-class Placer:
+class FrameTree:
     """Keeps its state from call to call."""
 
     def __init__(self, systems: Mapping[str, System], *, flat_floor: bool) -> None:

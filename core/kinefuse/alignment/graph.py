@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kinefuse.alignment.arrangement import Arrangement, Saved
-from kinefuse.alignment.extrinsics import BLOCK, Follower
-from kinefuse.alignment.frame_tree import Edge, Groups, Placer
-from kinefuse.alignment.model import Fit
-from kinefuse.alignment.state_machine import LAG, WINDOW, Link, State
+from kinefuse.alignment.extrinsics import BLOCK, ExtrinsicsFilter
+from kinefuse.alignment.frame_tree import Edge, FrameTree, Groups
+from kinefuse.alignment.measurement_model import Extrinsics
+from kinefuse.alignment.state_machine import LAG, WINDOW, Alignment, AlignmentState
 from kinefuse.alignment.streams import System
 from kinefuse.arrays import Array
 from kinefuse.geometry.poses import Pose, stacked
@@ -21,34 +21,34 @@ SILENT = 1.0  # s
 
 
 @dataclass(frozen=True, eq=False)
-class Seat:
+class Attachment:
     """Where a device sits, as a skeleton showed it."""
 
-    lever: Array  # (3,) from the device to its joint, in its own axes if it has a rotation, or else the segment's
+    lever_arm: Array  # (3,) from the device to its joint, in its own axes if it has a rotation, or else the segment's
     mount: Array | None  # (3, 3) sensor_from_segment, if that is known
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class SystemFrames:
     """All that merging needs to know of the alignments."""
 
     world_from: dict[str, Pose] = field(default_factory=dict)  # each a single pose, or one for each frame
     delays: dict[str, float] = field(default_factory=dict)  # s by which each system is later than the body
-    seats: dict[str, Seat] = field(default_factory=dict)
+    attachments: dict[str, Attachment] = field(default_factory=dict)
 
 
-class Network:
+class AlignmentGraph:
     """Runs only the links that it needs: the best ones that join all systems."""
 
     def __init__(self, arrangement: Arrangement, *, flat_floor: bool = True, whole: bool = False) -> None:
         """A network that is given a `whole` take forgets nothing, and can look back over it."""
         self.arrangement, self._whole = arrangement, whole
         self.systems: dict[str, System] = {}
-        self.links: dict[tuple[str, str], Link] = {}
-        self.placer = Placer(self.systems, flat_floor=flat_floor)
-        self.layout = Layout()  # replaced when it changes
+        self.links: dict[tuple[str, str], Alignment] = {}
+        self.tree = FrameTree(self.systems, flat_floor=flat_floor)
+        self.frames = SystemFrames()  # replaced when it changes
         self._saved = {(link.reference, link.probe): link for link in arrangement.links}
-        self._retired: list[Link] = []
+        self._retired: list[Alignment] = []
         self._due, self._turn = -np.inf, 0
         self._reached: list[float] = []  # how far each link had come when the layout was made
 
@@ -66,7 +66,7 @@ class Network:
     def remove(self, name: str) -> None:
         """Drop a system that has no links."""
         self.systems.pop(name, None)
-        self.placer.delays.pop(name, None)
+        self.tree.delays.pop(name, None)
 
     def arrange(self, arrangement: Arrangement) -> None:
         """Obey new settings. A system whose sensors' seats or whose traits change is aligned anew."""
@@ -83,7 +83,7 @@ class Network:
         """Drop a system's alignments, and with `offsets` all that was learned about it."""
         for names in [names for names in self.links if name in names]:
             self._retire(names)
-        self.placer.forget(name)
+        self.tree.forget(name)
         if offsets:
             self._saved = {names: link for names, link in self._saved.items() if name not in names}
             if name in self.systems:
@@ -92,7 +92,9 @@ class Network:
     def saved(self) -> list[Saved]:
         """The alignments that are worth keeping."""
         good = [
-            link.follower.saved() for link in self.links.values() if link.follower and link.state is State.CALIBRATED
+            link.estimator.saved()
+            for link in self.links.values()
+            if link.estimator and link.state is AlignmentState.CALIBRATED
         ]
         return list((self._saved | {(link.reference, link.probe): link for link in good}).values())
 
@@ -102,7 +104,7 @@ class Network:
             self._due = now + BLOCK - 1e-6
             self._choose_links(now)
         links = list(self.links.values())
-        reached = [link.follower.time if link.follower else self._due for link in links] or [self._due]
+        reached = [link.estimator.time if link.estimator else self._due for link in links] or [self._due]
         if reached != self._reached and not any(link.behind(now) for link in links):
             self._reached = reached
             self._lay_out(now)
@@ -115,34 +117,34 @@ class Network:
 
     def lead(self, now: float) -> str | None:
         """The system that the body comes from."""
-        live = [system for system in self.systems.values() if system.heard(now - SILENT, now)]
-        placed = [system for system in live if system.name in self.placer.world_from and system.embodies]
+        live = [system for system in self.systems.values() if system.has_samples(now - SILENT, now)]
+        placed = [system for system in live if system.name in self.tree.world_from and system.embodies]
         return max(placed or live, key=lambda system: system.standing).name if live else None
 
-    def looking_back(self, time: Array) -> Layout:
+    def looking_back(self, time: Array) -> SystemFrames:
         """The layout for each `time` of a whole take, from all of it."""
         knots = np.arange(time[0], time[-1] + BLOCK, BLOCK)
         links = sorted((link for link in (*self._retired, *self.links.values()) if link.history), key=self._order)
         tracks = [_edges(link, knots) for link in links]
-        self.placer = Placer(self.systems, flat_floor=self.placer.flat_floor)
+        self.tree = FrameTree(self.systems, flat_floor=self.tree.flat_floor)
         places: dict[str, dict[int, Pose]] = {}
         for index, (knot, *edges) in enumerate(zip(knots, *tracks, strict=True)):
             if lead := self.lead(knot + SILENT / 2):
-                self.placer.place(knot, lead, [edge for edge in edges if edge])
-            for name, pose in self.placer.world_from.items():
+                self.tree.place(knot, lead, [edge for edge in edges if edge])
+            for name, pose in self.tree.world_from.items():
                 places.setdefault(name, {})[index] = pose
         world_from = {
             name: stacked(list(own.values())).interpolated(knots[list(own)], time) for name, own in places.items()
         }
-        return Layout(world_from, self.placer.delays, self._seats(links))
+        return SystemFrames(world_from, self.tree.delays, self._seats(links))
 
-    def _order(self, link: Link) -> list[float]:
+    def _order(self, link: Alignment) -> list[float]:
         ranks = sorted(self.systems.values(), key=lambda system: system.rank, reverse=True)
         return sorted([ranks.index(link.reference), ranks.index(link.probe)])
 
     def _choose_links(self, now: float) -> None:
         ranked, groups = sorted(self.systems.values(), key=lambda system: system.rank, reverse=True), Groups()
-        live, links = {system for system in ranked if system.heard(now - SILENT, now)}, {}
+        live, links = {system for system in ranked if system.has_samples(now - SILENT, now)}, {}
         for one, other in itertools.combinations(ranked, 2):
             names = min(one.name, other.name), max(one.name, other.name)
             if other.name in groups.of(one.name):
@@ -152,75 +154,77 @@ class Network:
                     one.found, other.found = {}, {}
             elif names in self.links or live >= {one, other}:
                 link = self.links.get(names)
-                if not ((link and link.follower) or (link and link.fits(one, other))):
-                    link = Link(one, other, now - LAG, tuple(self._saved.values()), remember=self._whole)
+                if not ((link and link.estimator) or (link and link.fits(one, other))):
+                    link = Alignment(one, other, now - LAG, tuple(self._saved.values()), remember=self._whole)
                 links[names] = link
-                if link.state is State.CALIBRATED and link.follower and _fresh(link.follower):
+                if link.state is AlignmentState.CALIBRATED and link.estimator and _fresh(link.estimator):
                     groups.join(*names)
         self.links = links
 
     def _retire(self, names: tuple[str, str]) -> None:
         if link := self.links.pop(names, None):
-            if link.follower and link.state is State.CALIBRATED:
-                self._saved[link.reference.name, link.probe.name] = link.follower.saved()
+            if link.estimator and link.state is AlignmentState.CALIBRATED:
+                self._saved[link.reference.name, link.probe.name] = link.estimator.saved()
             if self._whole:
                 self._retired.append(link)
 
     def _lay_out(self, now: float) -> None:
         if lead := self.lead(now):
             edges = [
-                _edge(link, follower.fit, _fresh(follower), len(link.bumps))
+                _edge(link, estimator.fit, _fresh(estimator), len(link.bumps))
                 for link in self.links.values()
-                if (follower := link.follower) and not follower.bumped
+                if (estimator := link.estimator) and not estimator.bumped
             ]
-            self.placer.place(now, lead, edges)
+            self.tree.place(now, lead, edges)
             # What a bumped device says is wrong until it is aligned again.
             joined = {name for edge in edges for name in (edge.reference, edge.probe)} | {lead}
-            bumped = [link for link in self.links.values() if link.follower and link.follower.bumped]
+            bumped = [link for link in self.links.values() if link.estimator and link.estimator.bumped]
             doubted = {system.name for link in bumped for system in (link.reference, link.probe)} - joined
-            world_from = {name: pose for name, pose in self.placer.world_from.items() if name not in doubted}
-            self.layout = Layout(world_from, self.placer.delays, self._seats(list(self.links.values())))
+            world_from = {name: pose for name, pose in self.tree.world_from.items() if name not in doubted}
+            self.frames = SystemFrames(world_from, self.tree.delays, self._seats(list(self.links.values())))
 
-    def _seats(self, links: Sequence[Link]) -> dict[str, Seat]:
+    def _seats(self, links: Sequence[Alignment]) -> dict[str, Attachment]:
         seats = {}
         for link in sorted(links, key=lambda link: link.reference.skeleton):
-            if link.follower and link.reference.skeleton != link.probe.skeleton:
-                fit, pairs = link.follower.fit, link.follower.pairs
+            if link.estimator and link.reference.skeleton != link.probe.skeleton:
+                fit, pairs = link.estimator.fit, link.estimator.pairs
                 for (one, other), (theirs, own), lever, mount in zip(
-                    pairs.names, pairs.turns, fit.levers, fit.mounts, strict=True
+                    pairs.names, pairs.turns, fit.lever_arms, fit.mounts, strict=True
                 ):
                     if link.probe.skeleton:
-                        seats[f"{link.reference.name}/{one}"] = Seat(lever, None)
+                        seats[f"{link.reference.name}/{one}"] = Attachment(lever, None)
                     elif theirs and own:
-                        seats[f"{link.probe.name}/{other}"] = Seat(-mount.T @ lever, mount.T)
+                        seats[f"{link.probe.name}/{other}"] = Attachment(-mount.T @ lever, mount.T)
                     else:
-                        seats[f"{link.probe.name}/{other}"] = Seat(-lever if theirs else lever, None)
+                        seats[f"{link.probe.name}/{other}"] = Attachment(-lever if theirs else lever, None)
         return seats
 
 
 def _strangers(one: System, other: System) -> bool:
     """Devices that are not known to share a limb. Hips and head move alike, so a skeleton is their better partner."""
-    seats = [{system.seat(name) for name in system.streams if not system.guessed(name)} for system in (one, other)]
+    seats = [
+        {system.segment_of(name) for name in system.streams if not system.guessed(name)} for system in (one, other)
+    ]
     return not (one.skeleton or other.skeleton or (seats[0] & seats[1]) - {None})
 
 
-def _fresh(follower: Follower) -> bool:
-    return follower.time - follower.compared < SILENT
+def _fresh(estimator: ExtrinsicsFilter) -> bool:
+    return estimator.time - estimator.compared < SILENT
 
 
-def _edge(link: Link, fit: Fit, fresh: bool, repairs: int) -> Edge:
+def _edge(link: Alignment, fit: Extrinsics, fresh: bool, repairs: int) -> Edge:
     return Edge(link.reference.name, link.probe.name, fit.probe_from_reference, fit.delay, fresh, repairs)
 
 
-def _edges(link: Link, knots: Array) -> Iterator[Edge | None]:
+def _edges(link: Alignment, knots: Array) -> Iterator[Edge | None]:
     """The link at each knot. A later follower takes over from where it starts, and the first reaches back."""
-    starts = np.array([follower.start for follower in link.history])
+    starts = np.array([estimator.start for estimator in link.history])
     starts[starts == starts[0]] = -np.inf
-    tracks: dict[int, tuple[Array, list[Fit], Array]] = {}
+    tracks: dict[int, tuple[Array, list[Extrinsics], Array]] = {}
     for knot in knots:
         index = int(np.flatnonzero(starts <= knot)[-1])
-        follower = link.history[index]
-        times, fits, compared = tracks[index] = tracks.get(index) or follower.track()
+        estimator = link.history[index]
+        times, fits, compared = tracks[index] = tracks.get(index) or estimator.track()
         at = min(int(times.searchsorted(knot - BLOCK / 2)), len(fits) - 1)
-        repairs = sum(noticed < follower.start + WINDOW / 4 for noticed in link.bumps)
+        repairs = sum(noticed < estimator.start + WINDOW / 4 for noticed in link.bumps)
         yield _edge(link, fits[at], knot - compared[at] < SILENT, repairs)

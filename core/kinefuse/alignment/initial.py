@@ -41,7 +41,7 @@ class Need(StrEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
+class InitialGuess:
     """What the two systems share."""
 
     pairs: tuple[tuple[str, str], ...]  # a sensor of the reference, and one of the probe
@@ -65,11 +65,11 @@ def candidates(reference: System, probe: System) -> dict[str, list[str]]:
         return candidates(probe, reference)
     if reference.skeleton and probe.skeleton:
         return {name: [name] for name in probe.streams if part_of(name) in _SHARED_JOINTS and name in reference.streams}
-    seats = {one: reference.seat(one) for one in reference.worn() if not reference.skeleton or one in SEGMENTS}
+    seats = {one: reference.segment_of(one) for one in reference.worn() if not reference.skeleton or one in SEGMENTS}
     found = {}
     for sensor in probe.worn():
         # What the motion showed is checked against a skeleton again and again.
-        seat = None if reference.skeleton and probe.guessed(sensor) else probe.seat(sensor)
+        seat = None if reference.skeleton and probe.guessed(sensor) else probe.segment_of(sensor)
         same = [one for one, at in seats.items() if seat and at == seat]
         options = same or [one for one, at in seats.items() if not (seat and at)]
         turning = [one for one in options if reference.streams[one].turns and probe.streams[sensor].turns]
@@ -78,14 +78,14 @@ def candidates(reference: System, probe: System) -> dict[str, list[str]]:
     return found
 
 
-def guess(reference: System, probe: System, start: float, end: float) -> Generator[None, None, Guess | Need]:
+def guess(reference: System, probe: System, start: float, end: float) -> Generator[None, None, InitialGuess | Need]:
     """Compare the two from `start` to `end`. It yields often, so that no pose has to wait for it."""
     if probe.skeleton and not reference.skeleton:
         back = yield from guess(probe, reference, start, end)
         return (
             back
             if isinstance(back, Need)
-            else Guess(tuple((b, a) for a, b in back.pairs), back.rotation.T, -back.delay)
+            else InitialGuess(tuple((b, a) for a, b in back.pairs), back.rotation.T, -back.delay)
         )
     times, options = np.arange(start, end, GRID), candidates(reference, probe)
     if len(times) < 4 * SPAN or not options:
@@ -106,8 +106,12 @@ def guess(reference: System, probe: System, start: float, end: float) -> Generat
         yield
         if not compared:
             continue
-        named = len(others) == 1 and probe.seat(sensor) and probe.seat(sensor) == reference.seat(others[0])
-        if not (best := others[0] if named else _partner(compared, reference, probe.seat(sensor))):
+        named = (
+            len(others) == 1
+            and probe.segment_of(sensor)
+            and probe.segment_of(sensor) == reference.segment_of(others[0])
+        )
+        if not (best := others[0] if named else _partner(compared, reference, probe.segment_of(sensor))):
             need = Need.LIMB if max(energy.max() for _, energy in compared.values()) > 10 * MOVING else Need.MOVEMENT
         elif len(pairs) < MAX_PAIRS:
             pairs.append((best, sensor, own))
@@ -125,7 +129,7 @@ def guess(reference: System, probe: System, start: float, end: float) -> Generat
         moment = moment + np.abs(moment).max() * np.outer(Z, Z)
     if energies[lag] < MOVING:
         return Need.MOVEMENT
-    return Guess(tuple(pair[:2] for pair in pairs), kabsch(IDENTITY, moment.T), float(_LAGS[lag] * GRID))
+    return InitialGuess(tuple(pair[:2] for pair in pairs), kabsch(IDENTITY, moment.T), float(_LAGS[lag] * GRID))
 
 
 def _changes(system: System, sensor: str, times: Array) -> _Changes:
@@ -148,7 +152,7 @@ def _agreement(moments: Array, energies: Array) -> Array:
 
 
 def _partner(compared: dict[str, tuple[Array, Array]], reference: System, seat: str | None) -> str | None:
-    """The one sensor that clearly moves along. Neighbours are no rivals, and a `seat` stays unless beaten."""
+    """The one sensor that clearly moves along. Neighbours are no rivals, and a `segment_of` stays unless beaten."""
     moments, energies = (np.concatenate(part) for part in zip(*compared.values(), strict=True))
     misses = dict(zip(compared, 1 - _agreement(moments, energies).reshape(len(compared), -1).max(1), strict=True))
     best = min(misses, key=lambda other: misses[other] * _UNLIKELY.get(other, 1))

@@ -6,9 +6,9 @@ from enum import StrEnum
 import numpy as np
 
 from kinefuse.alignment.arrangement import Saved
-from kinefuse.alignment.extrinsics import BLOCK, BUMP_BLOCKS, Follower, found, resumed
-from kinefuse.alignment.initial import MAX_DELAY, MAX_PAIRS, Guess, Need, candidates, guess
-from kinefuse.alignment.model import HALF_STEP, either_drifts
+from kinefuse.alignment.extrinsics import BLOCK, BUMP_BLOCKS, ExtrinsicsFilter, found, resumed
+from kinefuse.alignment.initial import MAX_DELAY, MAX_PAIRS, InitialGuess, Need, candidates, guess
+from kinefuse.alignment.measurement_model import HALF_STEP, either_drifts
 from kinefuse.alignment.streams import System
 
 WINDOW = 12.0  # s from which an alignment is found; until it is that old, it is found again and again
@@ -20,7 +20,7 @@ MAX_ERROR = 0.2  # m between a pair's sensors
 QUALITY_SCALE = 0.15  # m of that at which the quality is one half
 
 
-class State(StrEnum):
+class AlignmentState(StrEnum):
     """How far an alignment has come."""
 
     UNCALIBRATED = "uncalibrated"
@@ -28,35 +28,37 @@ class State(StrEnum):
     CALIBRATED = "calibrated"
 
 
-class Link:
+class Alignment:
     """Does its work in slices of a millisecond or two."""
 
     def __init__(self, one: System, other: System, start: float, saved: tuple[Saved, ...], *, remember: bool) -> None:
         """With `remember`, it keeps all of its followers, and they keep their steps."""
         self.probe, self.reference = sorted((one, other), key=_fitness)
-        self.follower: Follower | None = None
-        self.history: list[Follower] = []
+        self.estimator: ExtrinsicsFilter | None = None
+        self.history: list[ExtrinsicsFilter] = []
         self.need = Need.MOVEMENT
         self.bumps: list[float] = []  # when each that was repaired was noticed
         names = self.reference.name, self.probe.name
         self.earlier = next((link for link in saved if (link.reference, link.probe) == names), None)
         self._remember, self._since, self._retry = remember, start, start
         self._noticed: float | None = None
-        self._search: Generator[None, None, Follower | Need] | None = None
+        self._search: Generator[None, None, ExtrinsicsFilter | Need] | None = None
         self._step: Iterator[None] | None = None
         self._good = False
 
     @property
-    def state(self) -> State:
+    def state(self) -> AlignmentState:
         """Once calibrated, it stays so until a bump."""
-        if not self.follower or self.follower.bumped:
-            return State.UNCALIBRATED
-        return State.CALIBRATED if self._good else State.REFINING
+        if not self.estimator or self.estimator.bumped:
+            return AlignmentState.UNCALIBRATED
+        return AlignmentState.CALIBRATED if self._good else AlignmentState.REFINING
 
     @property
     def quality(self) -> float:
         """From 0 to 1, by Fountain and Smith's curve."""
-        return 1 / (1 + (self.follower.error / QUALITY_SCALE) ** 2) if self.follower and not self.follower.bumped else 0
+        return (
+            1 / (1 + (self.estimator.error / QUALITY_SCALE) ** 2) if self.estimator and not self.estimator.bumped else 0
+        )
 
     def fits(self, one: System, other: System) -> bool:
         """Whether the two still have the right roles, now that more of their sensors have been heard."""
@@ -64,26 +66,26 @@ class Link:
 
     def behind(self, now: float) -> bool:
         """Whether the follower has a block to take in: its samples are all there, or will not come any more."""
-        if not self.follower:
+        if not self.estimator:
             return False
-        end = self.follower.time + BLOCK
-        theirs = end - self.follower.fit.delay + HALF_STEP
+        end = self.estimator.time + BLOCK
+        theirs = end - self.estimator.fit.delay + HALF_STEP
         if self._step or end + LAG <= now:
             return True
         return max(end, theirs) <= now and self.probe.reaches(end) and self.reference.reaches(theirs)
 
     def work(self, now: float) -> bool:
         """Do one slice, and say whether there was any to do."""
-        if self.follower and self.behind(now):
-            self._step = self._step or self.follower.step()
+        if self.estimator and self.behind(now):
+            self._step = self._step or self.estimator.step()
             if next(self._step, True):
                 self._step = None
-                self._review(self.follower)
+                self._review(self.estimator)
             return True
         now -= LAG
         if self._search is None and now >= self._retry:
             self._resume(now)
-            unsure = self.follower is None or self.follower.bumped or self._young(now)
+            unsure = self.estimator is None or self.estimator.bumped or self._young(now)
             self._retry = now + (RETRY if unsure else RARE_RETRY)
             if unsure or self._left_over():
                 self._search = self._searched(max(self._since, now - WINDOW), now)
@@ -96,39 +98,41 @@ class Link:
             self._consider(done.value)
         return True
 
-    def _review(self, follower: Follower) -> None:
-        if follower.bumped and self._noticed is None:
-            self._noticed, self._search, self.need = follower.time, None, Need.MOVEMENT
-            self._since, self._retry = follower.time - BLOCK * (BUMP_BLOCKS // 2), follower.time
-        elif not follower.bumped:
+    def _review(self, estimator: ExtrinsicsFilter) -> None:
+        if estimator.bumped and self._noticed is None:
+            self._noticed, self._search, self.need = estimator.time, None, Need.MOVEMENT
+            self._since, self._retry = estimator.time - BLOCK * (BUMP_BLOCKS // 2), estimator.time
+        elif not estimator.bumped:
             self._noticed = None
-            if not self._good and follower.time - follower.start > BLOCK * BUMP_BLOCKS:
-                self._good = follower.compared == follower.time and all(np.less(follower.doubt, GOOD))
+            if not self._good and estimator.time - estimator.start > BLOCK * BUMP_BLOCKS:
+                self._good = estimator.compared == estimator.time and all(np.less(estimator.doubt, GOOD))
             self.need = Need.NOTHING if self._good else Need.ANOTHER_AXIS
 
     def _resume(self, now: float) -> None:
         """An inertial system starts anywhere, so only its levers carry over."""
-        if not (earlier := self.earlier) or either_drifts(self.reference, self.probe) or self.follower:
+        if not (earlier := self.earlier) or either_drifts(self.reference, self.probe) or self.estimator:
             return
         if all(one in self.reference.streams and other in self.probe.streams for one, other in earlier.offsets):
             self._adopt(resumed(self.reference, self.probe, earlier, now))
 
     def _young(self, now: float) -> bool:
-        follower = self.follower
+        estimator = self.estimator
         return (
-            follower is not None and not (follower.inherited or follower.pairs.drifts) and now - follower.start < WINDOW
+            estimator is not None
+            and not (estimator.inherited or estimator.pairs.drifts)
+            and now - estimator.start < WINDOW
         )
 
     def _left_over(self) -> bool:
-        assert self.follower
+        assert self.estimator
         options = candidates(self.reference, self.probe)
         open_question = any(len(others) > 1 for others in options.values())
-        return open_question or len(self.follower.pairs.names) < min(len(options), MAX_PAIRS)
+        return open_question or len(self.estimator.pairs.names) < min(len(options), MAX_PAIRS)
 
-    def _searched(self, start: float, end: float) -> Generator[None, None, Follower | Need]:
-        old = self.follower
+    def _searched(self, start: float, end: float) -> Generator[None, None, ExtrinsicsFilter | Need]:
+        old = self.estimator
         if old and not old.bumped and not self._left_over():
-            result: Guess | Need = Guess(old.pairs.names, old.fit.rotation, old.fit.delay)
+            result: InitialGuess | Need = InitialGuess(old.pairs.names, old.fit.rotation, old.fit.delay)
         else:
             result = yield from guess(self.reference, self.probe, start, end)
         if isinstance(result, Need):
@@ -141,9 +145,9 @@ class Link:
             start = max(start, end - DRIFTING_WINDOW)
         return (yield from found(self.reference, self.probe, result, start, end, self.earlier))
 
-    def _consider(self, result: Follower | Need) -> None:
-        old = self.follower if self.follower and not self.follower.bumped else None
-        if isinstance(result, Follower):
+    def _consider(self, result: ExtrinsicsFilter | Need) -> None:
+        old = self.estimator if self.estimator and not self.estimator.bumped else None
+        if isinstance(result, ExtrinsicsFilter):
             if result.error > MAX_ERROR:
                 result = Need.AGREEMENT
             elif not all(np.less(result.doubt, USABLE)):
@@ -153,21 +157,21 @@ class Link:
         if old is None and isinstance(result, Need):
             self.need = result
 
-    def _adopt(self, follower: Follower) -> None:
+    def _adopt(self, estimator: ExtrinsicsFilter) -> None:
         if self._noticed is not None:
             self.bumps.append(self._noticed)
         if not self._good or self._noticed is not None:
             self._good, self.need = False, Need.ANOTHER_AXIS
-        self.follower, self._noticed, self._since = follower, None, follower.start
+        self.estimator, self._noticed, self._since = estimator, None, estimator.start
         if self._remember:
-            follower.steps = []
-            if follower.pairs.drifts:  # what it did meanwhile is worth knowing
-                follower.time = follower.start
-            self.history = [*(old for old in self.history if old.start < follower.start), follower]
-        for one, other in follower.pairs.names:
-            if seat := self.reference.seat(one):
+            estimator.steps = []
+            if estimator.pairs.drifts:  # what it did meanwhile is worth knowing
+                estimator.time = estimator.start
+            self.history = [*(old for old in self.history if old.start < estimator.start), estimator]
+        for one, other in estimator.pairs.names:
+            if seat := self.reference.segment_of(one):
                 self.probe.found[other] = seat
-            elif seat := self.probe.seat(other):
+            elif seat := self.probe.segment_of(other):
                 self.reference.found[one] = seat
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from kinefuse.alignment.arrangement import stored_pose
-from kinefuse.alignment.graph import SILENT, Network
-from kinefuse.alignment.state_machine import State
+from kinefuse.alignment.graph import SILENT, AlignmentGraph
+from kinefuse.alignment.state_machine import AlignmentState
 from kinefuse.geometry.poses import Pose
 
 
@@ -26,27 +26,27 @@ class SystemStatus:
     world_from_system: list[float] | None  # x, y, z and a quaternion, once it has a place
 
 
-def summary(network: Network, now: float, shown_from_world: Pose) -> tuple[SystemStatus, ...]:
+def summary(network: AlignmentGraph, now: float, shown_from_world: Pose) -> tuple[SystemStatus, ...]:
     """The systems, best first."""
-    statuses, delays = [], network.placer.delays
+    statuses, delays = [], network.tree.delays
     for system in sorted(network.systems.values(), key=lambda system: system.rank, reverse=True):
         links = [link for link in network.links.values() if system in (link.reference, link.probe)]
-        best = max(links, key=lambda link: (list(State).index(link.state), link.quality), default=None)
+        best = max(links, key=lambda link: (list(AlignmentState).index(link.state), link.quality), default=None)
         partner = best and (best.reference if best.probe is system else best.probe)
-        pose = network.placer.world_from.get(system.name)
+        pose = network.tree.world_from.get(system.name)
         statuses.append(
             SystemStatus(
                 system.name,
-                system.heard(now - SILENT, now),
-                str(best.state if best else State.UNCALIBRATED),
+                system.has_samples(now - SILENT, now),
+                str(best.state if best else AlignmentState.UNCALIBRATED),
                 round(best.quality, 2) if best else 0,
                 system.traits.priority,
                 round(delays[system.name] - min(delays.values()), 3) if system.name in delays else 0,
                 str(best.need) if best else "",
                 partner.name if partner else None,
-                system.name == network.placer.root,
+                system.name == network.tree.root,
                 sum(len(link.bumps) for link in links),
-                {} if system.skeleton else {sensor: system.seat(sensor) for sensor in system.streams},
+                {} if system.skeleton else {sensor: system.segment_of(sensor) for sensor in system.streams},
                 stored_pose(shown_from_world @ pose) if pose else None,
             )
         )

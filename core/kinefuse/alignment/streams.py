@@ -16,7 +16,7 @@ MAX_GAP = 0.15  # s between samples that is still bridged
 _LEGS = {f"{side}_{part}" for side in SIDES for part in ("upper_leg", "lower_leg", "foot")}
 
 
-class Stream:
+class PoseBuffer:
     """One sensor. Adding costs next to nothing, since batches are joined only when they are read."""
 
     def __init__(self, first: PoseSamples, memory: float, patience: int) -> None:
@@ -71,7 +71,7 @@ class Readings:
 
     @classmethod
     def of(cls, rows: Array, known: Array) -> "Readings":
-        """From what `Stream.at` gives."""
+        """From what `PoseBuffer.at` gives."""
         return cls(rows[..., :3], from_quaternion(rows[..., 3:]), known)
 
 
@@ -80,14 +80,14 @@ class System:
 
     def __init__(self, name: str, arrangement: Arrangement, memory: float) -> None:
         self.name, self._memory = name, memory
-        self.streams: dict[str, Stream] = {}
+        self.streams: dict[str, PoseBuffer] = {}
         self.found: dict[str, str] = {}  # the segments that the motion showed
         self.skeleton = False  # whether its sensors are a body's joints, and not devices that sit somewhere on it
         self.latency = 0.0  # s from a sample's stamp to its arrival
         self.arrange(arrangement)
 
     @property
-    def centre(self) -> Stream:
+    def centre(self) -> PoseBuffer:
         """The sensor that says best where the performer is."""
         return self.streams.get("hips") or self.streams.get("head") or next(iter(self.streams.values()))
 
@@ -99,7 +99,7 @@ class System:
     @property
     def embodies(self) -> bool:
         """Whether it can make a body."""
-        return self.skeleton or any(self.seat(sensor) in ("head", "hips") for sensor in self.streams)
+        return self.skeleton or any(self.segment_of(sensor) in ("head", "hips") for sensor in self.streams)
 
     @property
     def standing(self) -> tuple[bool, bool, int, bool, int, str]:
@@ -118,14 +118,14 @@ class System:
             stream.add(samples)
         elif len(self.streams) < MAX_SENSORS:
             # Each has another patience, so that they do not all join their batches in the same frame.
-            self.streams[sensor] = Stream(samples, self._memory, 40 + len(self.streams))
+            self.streams[sensor] = PoseBuffer(samples, self._memory, 40 + len(self.streams))
             self._classify()
 
     def _classify(self) -> None:
         """A body cannot be built on legs that the user has ruled out or moved, so those make it a set of devices."""
-        self.skeleton = all(joint in self.streams and self.seat(joint) == joint for joint in _LEGS)
+        self.skeleton = all(joint in self.streams and self.segment_of(joint) == joint for joint in _LEGS)
 
-    def seat(self, sensor: str) -> str | None:
+    def segment_of(self, sensor: str) -> str | None:
         """The segment that a sensor sits on, by the user's word, its name or its motion."""
         return self._seats.get(sensor, sensor if sensor in INDEX else self.found.get(sensor))
 
@@ -137,7 +137,7 @@ class System:
         """The sensors that the user has not ruled out."""
         return [sensor for sensor in self.streams if self._seats.get(sensor, True)]
 
-    def heard(self, start: float, end: float) -> bool:
+    def has_samples(self, start: float, end: float) -> bool:
         """Whether any sensor has a sample in a span of time."""
         return any(
             stream.end > start and (stream.end <= end or len(stream.within(start, end, 1)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kinefuse.calibration.imu.allan import Allan
-from kinefuse.calibration.imu.intrinsics import Fit
+from kinefuse.calibration.imu.intrinsics import IntrinsicsFit
 from kinefuse.devices.calibration_file import as_setting
 from kinefuse.devices.connection import Connection
 from kinefuse.devices.setup import configure
@@ -11,7 +11,7 @@ from kinefuse.errors import KinefuseError
 from kinefuse.geometry.rotations import IDENTITY
 
 
-def store_fit(connection: Connection, fit: Fit) -> None:
+def store_fit(connection: Connection, fit: IntrinsicsFit) -> None:
     """Store a calibration in a tracker. One that leaves values out never replaces one that it already has."""
     if not fit.complete and "accel" in connection.ask("show")["settings"]["calibration"]:
         raise KinefuseError(
@@ -32,7 +32,7 @@ def store_noise(connection: Connection, result: Allan) -> bool:
     return is_tracker
 
 
-def summary(fit: Fit) -> list[str]:
+def summary(fit: IntrinsicsFit) -> list[str]:
     """A calibration in a few lines."""
     gyro, accel = fit.intrinsics.gyro, fit.intrinsics.accel
 

@@ -16,7 +16,7 @@ from kinefuse.measurements import Samples, Sightings
 from kinefuse.outputs.tcp import Broadcaster
 from kinefuse.plugin import Plug, PlugStatus
 from kinefuse.sources.net.sockets import LOOPBACK
-from kinefuse.tracking.bodies import Tracking
+from kinefuse.tracking.bodies import SetupTracker
 from kinefuse.vision.libraries import require_opencv
 from kinefuse.vision.pnp import CORNER_NOISE
 from kinefuse.vision.setup import SYSTEM, read_setup, write_setup
@@ -94,7 +94,7 @@ class Cameras(Plug):
             raise KinefuseError('The option sources names each camera\'s source. Write it like {"front": "0"}.')
         self._path = Path(str(setup))
         self._setup = read_setup(self._path)
-        self._tracking = Tracking(self._setup)
+        self._tracking = SetupTracker(self._setup)
         chosen = {self._setup.camera(name).name: str(source) for name, source in (sources or {}).items()}
         chosen = {name: self._setup.source(name, chosen) for name in self._setup.cameras}
         self.borrowed = tuple(self._tracking.imus)
@@ -117,7 +117,7 @@ class Cameras(Plug):
             estimates = self._tracking.update(samples, now)
         except (np.linalg.LinAlgError, ArithmeticError):
             # Starting over costs a moment, and raising would cost the take.
-            self._tracking, estimates = Tracking(self._setup), {}
+            self._tracking, estimates = SetupTracker(self._setup), {}
         if self._server:
             serve_poses(self._server, self._tracking, estimates)
         return self._tracking.samples(estimates)

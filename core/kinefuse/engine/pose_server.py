@@ -10,12 +10,12 @@ from kinefuse.outputs.tcp import Broadcaster
 from kinefuse.sources.systems.pose_protocol import PoseRecord, encode
 from kinefuse.takes.take import Take
 from kinefuse.timing.resampling import STEP
-from kinefuse.tracking.bodies import Tracking
+from kinefuse.tracking.bodies import SetupTracker
 from kinefuse.tracking.offline import rounds, setup_of
-from kinefuse.tracking.rigid.tracker import Estimate
+from kinefuse.tracking.rigid.tracker import PoseEstimate
 
 
-def serve(server: Broadcaster, tracking: Tracking, estimates: Mapping[str, Sequence[Estimate]]) -> None:
+def serve(server: Broadcaster, tracking: SetupTracker, estimates: Mapping[str, Sequence[PoseEstimate]]) -> None:
     """Send what `tracking` has just given."""
     newest = {name: found[-1] for name, found in estimates.items() if found} if server.clients else {}
     statuses = tracking.statuses() if newest else {}
@@ -37,7 +37,7 @@ def serve(server: Broadcaster, tracking: Tracking, estimates: Mapping[str, Seque
 def replay(server: Broadcaster, take: Take, speed: float = 1.0) -> Iterator[float]:
     """Track a take again at its own pace times `speed`, and serve the poses. Yields the take's time as it goes."""
     setup = setup_of(take)
-    tracking, began = Tracking(setup), None
+    tracking, began = SetupTracker(setup), None
     for samples, now in rounds(take, setup, STEP):
         began = time.perf_counter() - now / speed if began is None else began
         time.sleep(max(began + now / speed - time.perf_counter(), 0))

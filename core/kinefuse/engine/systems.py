@@ -61,7 +61,9 @@ class LiveSystems:
     def has_devices(self, now: float) -> bool:
         """Whether there is a headset or the like that an N-pose could calibrate."""
         systems = self._network.systems.values()
-        return any(system.embodies and not system.skeleton and system.heard(now - SILENT, now) for system in systems)
+        return any(
+            system.embodies and not system.skeleton and system.has_samples(now - SILENT, now) for system in systems
+        )
 
     def strike_pose(self, body: Body, now: float) -> None:
         """Learn where the devices sit from a performer who stands in an N-pose."""
@@ -81,7 +83,7 @@ class LiveSystems:
         self._suit_heard, pose = now, motion[-1:]
         if not self._network.systems:
             return pose
-        self._network.placer.flat_floor = solver.method.flat_floor
+        self._network.tree.flat_floor = solver.method.flat_floor
         self._mixer.add_suit(motion, solver.segments)
         return self._mixer.pose(pose.time, pose) or pose
 

@@ -65,7 +65,7 @@ class Pose:
         back = inverse(self.rotation)
         return Pose(back, -rotate(back, self.position))
 
-    def nudged(self, change: Array) -> "Pose":
+    def boxplus(self, change: Array) -> "Pose":
         """Turned on the spot by the rotation vector `change[..., :3]`, and shifted by the rest, in the outer frame."""
         return Pose(from_rotvec(change[..., :3]) @ self.rotation, self.position + change[..., 3:])
 

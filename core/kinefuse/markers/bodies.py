@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.markers.detectors import Seen
+from kinefuse.markers.detectors import MarkerReadings
 from kinefuse.markers.findings import Finding
-from kinefuse.markers.graph.chain import Chain, Mark
-from kinefuse.markers.graph.initial import coasting_chain, inertial_chain
+from kinefuse.markers.graph.chain import BodyMarker, Chain
+from kinefuse.markers.graph.initial import imu_chain, white_jerk_chain
 from kinefuse.markers.graph.preintegration import steps_between
 from kinefuse.markers.graph.state import KNOT_STEP
 from kinefuse.markers.imu_alignment import delay_of
-from kinefuse.markers.inputs import Gathered
+from kinefuse.markers.inputs import MarkerInputs
 from kinefuse.markers.layout import RigidBody
-from kinefuse.markers.rigid_fit import Glimpses, distances, learn_shape
+from kinefuse.markers.rigid_fit import OpticalPath, distances, learn_shape
 from kinefuse.measurements import ImuSamples
 
 LONGEST_GAP, LONGEST_COAST = 20.0, 3.0  # s that are bridged, with and without an IMU
@@ -25,23 +25,23 @@ WRONG_SIZE = 1.5  # times; a given shape that is so much larger or smaller than 
 
 
 @dataclass(frozen=True, eq=False)
-class Tracked:
+class MarkerBody:
     """A rigid body or a lone marker."""
 
     name: str
     markers: Sequence[str]
     shape: Array  # (markers, 3) metres in its frame
     imu: ImuSamples | None
-    glimpses: Glimpses
+    glimpses: OpticalPath
     lone: bool = False
     imu_clock: bool = False  # whether the IMU keeps the take's time, as it does for webcams with their delays
 
-    def chains(self, seen: Mapping[str, Seen], start: float, end: float) -> Iterator[Chain]:
+    def chains(self, seen: Mapping[str, MarkerReadings], start: float, end: float) -> Iterator[Chain]:
         """A chain for each stretch between two times in which it is seen with no very long gap.
 
         All knots are at multiples of `KNOT_STEP`, so that joints can tie any two chains.
         """
-        marks = [Mark(name, offset, seen[name]) for name, offset in zip(self.markers, self.shape, strict=True)]
+        marks = [BodyMarker(name, offset, seen[name]) for name, offset in zip(self.markers, self.shape, strict=True)]
         time = np.unique(np.concatenate([mark.seen.during(start, end).time for mark in marks]))
         longest, overhang = (LONGEST_COAST, 0.0) if self.imu is None else (LONGEST_GAP, OVERHANG)
         for stretch in np.split(time, np.flatnonzero(np.diff(time) > longest) + 1) if len(time) else ():
@@ -53,11 +53,11 @@ class Tracked:
             knots = np.arange(first, max(last, first + 2) + 1) * KNOT_STEP
             within = [replace(mark, seen=mark.seen.during(stretch[0], stretch[-1] + 1e-9)) for mark in marks]
             if self.imu is None:
-                yield coasting_chain(knots, within, glimpses)
+                yield white_jerk_chain(knots, within, glimpses)
             else:
-                yield inertial_chain(knots, within, glimpses, steps_between(_around(self.imu, knots), knots))
+                yield imu_chain(knots, within, glimpses, steps_between(_around(self.imu, knots), knots))
 
-    def on_time(self) -> "Tracked":
+    def on_time(self) -> "MarkerBody":
         """With its IMU's stamps moved to within some milliseconds of the cameras'. The graph finds the rest."""
         knots = np.arange(
             self.glimpses.time[0], min(self.glimpses.time[-1], self.glimpses.time[0] + DELAY_SPAN), KNOT_STEP
@@ -74,7 +74,7 @@ def _around(imu: ImuSamples, knots: Array) -> ImuSamples:
     return imu.select(slice(max(first - 3, 0), last + 3))
 
 
-def sort_out(gathered: Gathered, points: Mapping[str, Array]) -> tuple[list[Tracked], list[Finding]]:
+def sort_out(gathered: MarkerInputs, points: Mapping[str, Array]) -> tuple[list[MarkerBody], list[Finding]]:
     """`points` are each marker's triangulated positions on the output's clock."""
     found, findings = [], []
     for name, body in gathered.layout.bodies.items():
@@ -95,9 +95,11 @@ def sort_out(gathered: Gathered, points: Mapping[str, Array]) -> tuple[list[Trac
     carried = {marker for tracked in found for marker in tracked.markers}
     carried |= {marker for name in gathered.tracked for marker in gathered.layout.bodies[name].markers}
     for name in (name for name in points if name not in carried):
-        glimpses = Glimpses.of(gathered.clock, points[name][:, None], np.zeros((1, 3)))
+        glimpses = OpticalPath.of(gathered.clock, points[name][:, None], np.zeros((1, 3)))
         if glimpses is not None:
-            found.append(Tracked(name, [name], np.zeros((1, 3)), gathered.imu_of(name, RigidBody({})), glimpses, True))
+            found.append(
+                MarkerBody(name, [name], np.zeros((1, 3)), gathered.imu_of(name, RigidBody({})), glimpses, True)
+            )
     return found, findings
 
 
@@ -110,7 +112,7 @@ def _given_size(body: RigidBody, points: Mapping[str, Array]) -> float:
     return float(np.median(told[apart] / seen[apart])) if (apart := seen > 0).any() else 1.0
 
 
-def _rigid(name: str, body: RigidBody, gathered: Gathered, points: Mapping[str, Array]) -> Tracked | None:
+def _rigid(name: str, body: RigidBody, gathered: MarkerInputs, points: Mapping[str, Array]) -> MarkerBody | None:
     markers, imu = [marker for marker in body.markers if marker in points], gathered.imu_of(name, body)
     if not markers:
         return None
@@ -124,10 +126,15 @@ def _rigid(name: str, body: RigidBody, gathered: Gathered, points: Mapping[str, 
     )
     if name in gathered.tracked:
         poses = gathered.tracked[name]
-        return Tracked(
-            name, markers, shape, imu, Glimpses(poses.time, poses.position, np.zeros(3), poses.rotation), imu_clock=True
+        return MarkerBody(
+            name,
+            markers,
+            shape,
+            imu,
+            OpticalPath(poses.time, poses.position, np.zeros(3), poses.rotation),
+            imu_clock=True,
         )
-    glimpses = Glimpses.of(gathered.clock, places, shape)
+    glimpses = OpticalPath.of(gathered.clock, places, shape)
     if glimpses is None or (imu is None and glimpses.rotation is None):
         return None
-    return Tracked(name, markers, shape, imu, glimpses)
+    return MarkerBody(name, markers, shape, imu, glimpses)

@@ -83,7 +83,7 @@ class Detectors:
 
 
 @dataclass(frozen=True, eq=False)
-class Seen:
+class MarkerReadings:
     """What the detectors read of one marker."""
 
     time: Array  # (frames,) seconds, rising
@@ -93,14 +93,14 @@ class Seen:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, frames: Array | slice) -> "Seen":
-        return Seen(self.time[frames], self.readings[frames], self.noise)
+    def __getitem__(self, frames: Array | slice) -> "MarkerReadings":
+        return MarkerReadings(self.time[frames], self.readings[frames], self.noise)
 
-    def during(self, start: float, end: float) -> "Seen":
+    def during(self, start: float, end: float) -> "MarkerReadings":
         """The frames from `start` up to but not at `end`."""
         return self[slice(*np.searchsorted(self.time, [start, end]))]
 
-    def then(self, *later: "Seen") -> "Seen":
+    def then(self, *later: "MarkerReadings") -> "MarkerReadings":
         """These frames, followed by others."""
         time = np.concatenate([self.time, *(one.time for one in later)])
-        return Seen(time, np.concatenate([self.readings, *(one.readings for one in later)]), self.noise)
+        return MarkerReadings(time, np.concatenate([self.readings, *(one.readings for one in later)]), self.noise)

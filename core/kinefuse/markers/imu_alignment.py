@@ -10,9 +10,9 @@ import numpy as np
 
 from kinefuse.arrays import Array, bracket, moving_average, smooth
 from kinefuse.geometry.rotations import IDENTITY, Z, accumulate, inverse, kabsch, length, rotate, slerp, to_rotvec
-from kinefuse.markers.graph.preintegration import Steps, preintegrate
+from kinefuse.markers.graph.preintegration import ImuSteps, preintegrate
 from kinefuse.markers.graph.state import CHIP
-from kinefuse.markers.rigid_fit import Glimpses
+from kinefuse.markers.rigid_fit import OpticalPath
 from kinefuse.measurements import GRAVITY
 
 LAG = 0.12  # s on each side, over which accelerations are compared
@@ -23,14 +23,14 @@ MAX_DELAY = 0.3  # s
 
 
 @dataclass(frozen=True, eq=False)
-class Felt:
+class DeadReckoning:
     """An IMU's own account, in a frame that is the world's but for a slowly drifting turn."""
 
     attitude: Array  # (knots, 3, 3)
-    force: Array  # (knots, 3) m/s², smoothed like `shown`'s
+    force: Array  # (knots, 3) m/s², smoothed like `optical_force`'s
 
     @classmethod
-    def of(cls, steps: Steps, gyro_bias: Array | float = 0.0) -> "Felt":
+    def of(cls, steps: ImuSteps, gyro_bias: Array | float = 0.0) -> "DeadReckoning":
         """From the samples alone."""
         biases = np.zeros((len(steps.rate), 6))
         biases[:, :3] = gyro_bias
@@ -47,7 +47,7 @@ def _acceleration(path: Array, seconds: float) -> Array:
     return (padded[2 * lag :] - 2 * padded[lag:-lag] + padded[: -2 * lag]) / (lag * seconds) ** 2
 
 
-def shown(knots: Array, glimpses: Glimpses) -> tuple[Array, Array]:
+def optical_force(knots: Array, glimpses: OpticalPath) -> tuple[Array, Array]:
     """The specific force (knots, 3) that the cameras show, and at which knots they show it."""
     seconds = knots[1] - knots[0]
     known = glimpses.known(knots)
@@ -56,13 +56,13 @@ def shown(knots: Array, glimpses: Glimpses) -> tuple[Array, Array]:
     return _acceleration(glimpses.path(knots), seconds) + GRAVITY * Z, valid
 
 
-def attitudes(knots: Array, glimpses: Glimpses, steps: Steps) -> tuple[Array, Array, Array]:
+def attitudes(knots: Array, glimpses: OpticalPath, steps: ImuSteps) -> tuple[Array, Array, Array]:
     """world_from_imu at each knot, the gyro's bias, and imu_from_body."""
     seconds, bias, imu_from_body = knots[1] - knots[0], np.zeros(3), IDENTITY
-    (force, valid), known, turns = shown(knots, glimpses), glimpses.known(knots), glimpses.turns(knots)
+    (force, valid), known, turns = optical_force(knots, glimpses), glimpses.known(knots), glimpses.turns(knots)
     width = round(WINDOW / seconds)
     for _ in range(3):
-        felt = Felt.of(steps, bias)
+        felt = DeadReckoning.of(steps, bias)
         pairs = force[:, :, None] * felt.force[:, None] * valid[:, None, None]
         if not valid.any():  # too little is seen at a stretch: take the body to be unaccelerated on average
             pairs = (
@@ -100,7 +100,7 @@ def _followed(sums: Array) -> Array:
     return drift
 
 
-def _mounting(felt: Felt, turns: Array, force: Array, valid: Array, known: Array, lag: int) -> Array:
+def _mounting(felt: DeadReckoning, turns: Array, force: Array, valid: Array, known: Array, lag: int) -> Array:
     """imu_from_body, from turns and forces as the body and the IMU each see them in their own axes."""
     both = known[lag:] & known[:-lag]
     turned = [GRAVITY * to_rotvec(inverse(one[:-lag]) @ one[lag:])[both] for one in (turns, felt.attitude)]
@@ -122,9 +122,13 @@ def disagreement(felt: Array, force: Array, valid: Array, seconds: float) -> flo
     return float(np.sqrt(np.maximum((squares - 2 * matched) / smooth(valid, width)[stations], 0)).mean())
 
 
-def delay_of(knots: Array, glimpses: Glimpses, steps: Steps) -> float:
+def delay_of(knots: Array, glimpses: OpticalPath, steps: ImuSteps) -> float:
     """Roughly how late the IMU's stamps are, if the motion clearly shows it; or else 0."""
-    seconds, felt, (force, valid) = float(knots[1] - knots[0]), Felt.of(steps).force, shown(knots, glimpses)
+    seconds, felt, (force, valid) = (
+        float(knots[1] - knots[0]),
+        DeadReckoning.of(steps).force,
+        optical_force(knots, glimpses),
+    )
     reach = round(MAX_DELAY / seconds)
     valid[:reach] = valid[-reach:] = False
     misfit = np.array(

@@ -7,7 +7,7 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.errors import KinefuseError
-from kinefuse.markers.detectors import Detectors, Seen
+from kinefuse.markers.detectors import Detectors, MarkerReadings
 from kinefuse.markers.findings import Finding
 from kinefuse.markers.layout import IMU, SETUP, Layout, RigidBody
 from kinefuse.markers.triangulation import SAME_FRAME
@@ -24,12 +24,12 @@ SMOOTH_RATE = 100.0  # Hz that the output has at least, where an IMU fills in be
 
 
 @dataclass(frozen=True, eq=False)
-class Gathered:
+class MarkerInputs:
     """A take's markers."""
 
     cameras: Mapping[str, Camera]
     detectors: Detectors
-    seen: Mapping[str, Seen]  # by marker; a tag's corners are "tag7.0" to "tag7.3"
+    seen: Mapping[str, MarkerReadings]  # by marker; a tag's corners are "tag7.0" to "tag7.3"
     imus: Mapping[str, ImuSamples]  # by source
     layout: Layout
     tracked: Mapping[str, PoseSamples]  # the live poses of bodies with tags, to start from
@@ -100,7 +100,7 @@ def _tagged(take: Take, setup: camera_setup.Setup) -> dict[str, PoseSamples]:
     }
 
 
-def gather(take: Take, layout: Layout | None = None, *, tags: bool = True) -> Gathered:
+def gather(take: Take, layout: Layout | None = None, *, tags: bool = True) -> MarkerInputs:
     """`layout` replaces the take's own. Without `tags`, the bodies that carry them are left as they are."""
     if layout is None:
         layout = Layout.from_json(take.setups[SETUP], "The take") if SETUP in take.setups else Layout()
@@ -138,7 +138,7 @@ def gather(take: Take, layout: Layout | None = None, *, tags: bool = True) -> Ga
     layout = replace(layout, bodies={**layout.bodies, **bodies})
     sources = {one.source for one in (*used, *tracked.values())} | {one for one in imus if one.startswith(f"{IMU}/")}
     seen = {marker: _merged(found, len(detectors)) for marker, found in parts.items()}
-    return Gathered(
+    return MarkerInputs(
         cameras,
         detectors,
         seen,
@@ -196,13 +196,13 @@ def _readings(
     return {name: (samples.time - camera.delay, columns, one, noise) for name, one in zip(names, points, strict=True)}
 
 
-def _merged(parts: list[tuple[Array, Array, Array, Array]], detectors: int) -> Seen:
+def _merged(parts: list[tuple[Array, Array, Array, Array]], detectors: int) -> MarkerReadings:
     stamps = np.unique(np.concatenate([time for time, *_ in parts]))
     frames = stamps[np.diff(stamps, prepend=-np.inf) > SAME_FRAME]
     readings, noise = np.full((len(frames), detectors), np.nan), np.full(detectors, np.median(parts[0][3]))
     for time, columns, values, levels in parts:
         readings[np.searchsorted(frames, time, "right")[:, None] - 1, columns], noise[columns] = values, levels
-    return Seen(frames, readings, noise)
+    return MarkerReadings(frames, readings, noise)
 
 
 def _clock(times: list[Array], inertial: bool) -> Array:

@@ -12,12 +12,12 @@ import numpy as np
 
 from kinefuse.arrays import Array, bracket, last_true, runs, spans
 from kinefuse.geometry.rotations import length
-from kinefuse.markers.detectors import Seen
+from kinefuse.markers.detectors import MarkerReadings
 from kinefuse.markers.findings import Finding
 from kinefuse.markers.graph.preintegration import steps_between
 from kinefuse.markers.graph.state import KNOT_STEP
-from kinefuse.markers.imu_alignment import Felt, disagreement, shown
-from kinefuse.markers.rigid_fit import HOLE, Glimpses, distances
+from kinefuse.markers.imu_alignment import DeadReckoning, disagreement, optical_force
+from kinefuse.markers.rigid_fit import HOLE, OpticalPath, distances
 from kinefuse.measurements import ImuSamples
 
 JUMP, MAX_ACCELERATION = 0.015, 300.0  # m and m/s², within which a path continues
@@ -45,7 +45,7 @@ class Labels:
         for table in (self.points, self.origin):
             table[frames, [a, b]] = table[frames, [b, a]]
 
-    def repaired(self, seen: Mapping[str, Seen]) -> dict[str, Seen]:
+    def repaired(self, seen: Mapping[str, MarkerReadings]) -> dict[str, MarkerReadings]:
         """The readings of those markers that have changed."""
         edges = np.concatenate([[-np.inf], (self.clock[1:] + self.clock[:-1]) / 2, [np.inf]])
         changed = {}
@@ -169,7 +169,7 @@ def _bridges(labels: Labels, markers: Array, last: Array, first: Array) -> tuple
     return 12 * miss**2 / gap**3 + length(arriving - leaving) ** 2 / gap, odd.diagonal()
 
 
-class Witnesses:
+class IdentityCheck:
     """Judges, for a stretch of frames, how badly a marker fits its name: 1 is the most that is normal."""
 
     def __init__(
@@ -179,7 +179,7 @@ class Witnesses:
         self._labels = labels
         self._stretch = np.where(np.isin(np.arange(len(labels.names)), loose), LOOSE_STRETCH, STRETCH)
         self._knots = np.arange(labels.clock[0], labels.clock[-1] + KNOT_STEP, KNOT_STEP)
-        self._felt = {marker: Felt.of(steps_between(imu, self._knots)).force for marker, imu in imus.items()}
+        self._felt = {marker: DeadReckoning.of(steps_between(imu, self._knots)).force for marker, imu in imus.items()}
         self._heard = {marker: _heard(imu.time, labels.clock) for marker, imu in imus.items()}
         self._usual = np.full((len(labels.names),) * 2, np.nan)
         for body in bodies:
@@ -209,7 +209,7 @@ class Witnesses:
         found = np.isfinite(points[:, 0]) & self._heard[marker][frames]
         if knots.stop - knots.start < 20 or not found.any():
             return np.nan
-        force, valid = shown(self._knots[knots], Glimpses(time[found], points[found], np.zeros(3)))
+        force, valid = optical_force(self._knots[knots], OpticalPath(time[found], points[found], np.zeros(3)))
         return disagreement(self._felt[marker][knots], force, valid, KNOT_STEP) / (UNFELT + 20 * self._labels.sigma)
 
 
@@ -219,7 +219,7 @@ def _heard(stamps: Array, clock: Array) -> Array:
     return np.maximum(np.abs(clock - stamps[before]), np.abs(stamps[after] - clock)) < HOLE
 
 
-def mend_identities(labels: Labels, witnesses: Witnesses) -> None:
+def mend_identities(labels: Labels, witnesses: IdentityCheck) -> None:
     """Judge each stretch in which a marker is seen without a break. Drop those that fit their body under no name."""
     for final in (False, True):
         for marker in filter(witnesses.knows, range(len(labels.names))):
@@ -238,7 +238,7 @@ def _stretches(labels: Labels, marker: int) -> list[slice]:
     return [run for source in np.unique(origin) for run in runs(seen & (origin == source))]
 
 
-def _gain(labels: Labels, witnesses: Witnesses, frames: slice, marker: int, other: int, own: float) -> float:
+def _gain(labels: Labels, witnesses: IdentityCheck, frames: slice, marker: int, other: int, own: float) -> float:
     """By how much an exchange lowers the misfit, if it clearly puts things right; or else 0."""
     if other == marker or (before := witnesses.misfit(other, frames)) <= 1:
         return 0.0

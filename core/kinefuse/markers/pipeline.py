@@ -9,16 +9,16 @@ from kinefuse.arrays import Array
 from kinefuse.errors import KinefuseError
 from kinefuse.estimation.kalman import one_thread
 from kinefuse.markers.bodies import sort_out
-from kinefuse.markers.detectors import Detectors, Seen
+from kinefuse.markers.detectors import Detectors, MarkerReadings
 from kinefuse.markers.findings import Finding
 from kinefuse.markers.graph.camera_refinement import biased, refine_cameras
-from kinefuse.markers.inputs import Gathered, gather
-from kinefuse.markers.labels import Labels, Witnesses, mend_gaps, mend_identities, mend_jumps
+from kinefuse.markers.inputs import MarkerInputs, gather
+from kinefuse.markers.labels import IdentityCheck, Labels, mend_gaps, mend_identities, mend_jumps
 from kinefuse.markers.layout import IMU, Layout
-from kinefuse.markers.methods import Tracer
 from kinefuse.markers.plug_in_gait import LOOSE, clusters, labels_of
 from kinefuse.markers.solution import MarkerSolution, conclude
-from kinefuse.markers.triangulation import Fixes, sampled, triangulate_any
+from kinefuse.markers.tracer import Tracer
+from kinefuse.markers.triangulation import Triangulation, sampled, triangulate_any
 from kinefuse.progress import Progress, unheard
 from kinefuse.takes.take import Take
 
@@ -89,25 +89,29 @@ def solve_markers(
     return solution
 
 
-def _triangulated(seen: Mapping[str, Seen], detectors: Detectors, progress: Progress) -> dict[str, Fixes]:
-    fixes: dict[str, Fixes] = {}
+def _triangulated(
+    seen: Mapping[str, MarkerReadings], detectors: Detectors, progress: Progress
+) -> dict[str, Triangulation]:
+    fixes: dict[str, Triangulation] = {}
     for name, one in seen.items():
         progress(len(fixes) / len(seen))
         fixes[name] = triangulate_any(one, detectors)
     return fixes
 
 
-def _on_clock(fixes: Mapping[str, Fixes], clock: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+def _on_clock(fixes: Mapping[str, Triangulation], clock: Array) -> tuple[dict[str, Array], dict[str, Array]]:
     found = {name: sampled(one, clock) for name, one in fixes.items()}
     return {name: points for name, (points, _) in found.items()}, {name: sigma for name, (_, sigma) in found.items()}
 
 
-def _weighted(seen: Mapping[str, Seen], fixes: Mapping[str, Fixes]) -> dict[str, Seen]:
+def _weighted(seen: Mapping[str, MarkerReadings], fixes: Mapping[str, Triangulation]) -> dict[str, MarkerReadings]:
     """With the noise that triangulation showed."""
     return {name: replace(one, noise=fixes[name].noise) for name, one in seen.items()}
 
 
-def _labels(gathered: Gathered, fixes: Mapping[str, Fixes], *, causal: bool) -> tuple[Labels, list[Finding]]:
+def _labels(
+    gathered: MarkerInputs, fixes: Mapping[str, Triangulation], *, causal: bool
+) -> tuple[Labels, list[Finding]]:
     """Tags carry their names in their patterns, so only the other markers can be swapped."""
     corners = {marker for name in gathered.tracked for marker in gathered.layout.bodies[name].markers}
     names, clock = [name for name in fixes if name not in corners], gathered.frames  # between them, a jump is smeared
@@ -131,6 +135,6 @@ def _labels(gathered: Gathered, fixes: Mapping[str, Fixes], *, causal: bool) -> 
         index: gathered.imus[source] for index, name in enumerate(names) if (source := f"{IMU}/{name}") in gathered.imus
     }
     loose = [names.index(name) for label, name in labels_of(names).items() if label in LOOSE]
-    witnesses = Witnesses(labels, [body for body in bodies if body], imus, loose)
+    witnesses = IdentityCheck(labels, [body for body in bodies if body], imus, loose)
     mend_identities(labels, witnesses)
     return labels, mend_gaps(labels, [index for index in range(len(names)) if not witnesses.knows(index)])

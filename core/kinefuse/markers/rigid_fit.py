@@ -15,7 +15,7 @@ SLENDER = 0.04  # markers whose width is less than this share of their length li
 
 
 @dataclass(frozen=True, eq=False)
-class Glimpses:
+class OpticalPath:
     """Where a body is, at the times when the cameras alone can tell."""
 
     time: Array  # (frames,) seconds, at least one
@@ -25,7 +25,7 @@ class Glimpses:
     others: Sequence[tuple[Array, Array, Array]] = ()  # with no rotation: the first three again, for other markers
 
     @classmethod
-    def of(cls, time: Array, points: Array, shape: Array) -> "Glimpses | None":
+    def of(cls, time: Array, points: Array, shape: Array) -> "OpticalPath | None":
         """From its markers' positions (frames, markers, 3), which are NaN where unknown, and their `shape`."""
         found = np.isfinite(points[..., 0])
         posed, pose = fit_poses(points, shape)
@@ -42,7 +42,7 @@ class Glimpses:
         ]
         return cls(time[found[:, best]], points[found[:, best], best], shape[best], None, others)
 
-    def during(self, start: float, end: float) -> "Glimpses":
+    def during(self, start: float, end: float) -> "OpticalPath":
         """Those between two times."""
         span = slice(*np.searchsorted(self.time, [start, end]))
         others = [
@@ -50,7 +50,7 @@ class Glimpses:
             for time, place, offset in self.others
             if (kept := (time >= start) & (time < end)).any()
         ]
-        return Glimpses(
+        return OpticalPath(
             self.time[span],
             self.position[span],
             self.offset,

@@ -10,13 +10,13 @@ from kinefuse.arrays import Array, bracket, interpolate, moving_average, spans
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY, length
-from kinefuse.markers.bodies import Tracked
+from kinefuse.markers.bodies import MarkerBody
 from kinefuse.markers.clusters import worn_segments
 from kinefuse.markers.findings import Finding
-from kinefuse.markers.inputs import Gathered
+from kinefuse.markers.inputs import MarkerInputs
 from kinefuse.markers.plug_in_gait import labels_of, segments_of
-from kinefuse.markers.trace import Trace
-from kinefuse.markers.triangulation import Fixes, sampled
+from kinefuse.markers.trace import MarkerTrace
+from kinefuse.markers.triangulation import Triangulation, sampled
 from kinefuse.measurements import PoseSamples
 from kinefuse.takes.c3d_file import SYSTEM
 from kinefuse.takes.take import Take
@@ -79,10 +79,10 @@ def _spread_out(samples: PoseSamples, clock: Array) -> Array:
 
 
 def conclude(
-    gathered: Gathered,
-    tracked: Sequence[Tracked],
-    traces: Sequence[Trace],
-    fixes: Mapping[str, Fixes],
+    gathered: MarkerInputs,
+    tracked: Sequence[MarkerBody],
+    traces: Sequence[MarkerTrace],
+    fixes: Mapping[str, Triangulation],
     soft: Collection[str],
     fused: bool,
 ) -> MarkerSolution:
@@ -136,7 +136,7 @@ def conclude(
     )
 
 
-def _from_rest(body: Tracked, trace: Trace) -> Array:
+def _from_rest(body: MarkerBody, trace: MarkerTrace) -> Array:
     """A lone marker has no axes of its own, so its rotation is counted from the first that is known."""
     known = np.isfinite(trace.rotation[:, 0, 0])
     return trace.rotation @ trace.rotation[known.argmax()].T if body.lone else trace.rotation
@@ -172,7 +172,7 @@ def _merged(found: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
     return (np.nan_to_num(points) * weights[..., None]).sum(0) / total[:, None], IDENTITY / (3 * total[:, None, None])
 
 
-def _on_skin(rigid: Array, fixes: Fixes, clock: Array) -> Array:
+def _on_skin(rigid: Array, fixes: Triangulation, clock: Array) -> Array:
     """Add how far the marker is from its place on the rigid cluster. Across a gap that changes evenly, with no pop."""
     slip = sampled(fixes, clock)[0] - rigid
     if not (seen := np.isfinite(slip[:, 0])).any():
@@ -196,7 +196,7 @@ def _gaps(name: str, samples: PoseSamples, clock: Array) -> Iterator[Finding]:
         )
 
 
-def _sightings(name: str, fixes: Fixes | None, solved: bool) -> Iterator[Finding]:
+def _sightings(name: str, fixes: Triangulation | None, solved: bool) -> Iterator[Finding]:
     if fixes is None or not len(fixes.time):
         yield Finding("unseen", name, "is never seen, and has no track. Check that it is lit and faces a camera.")
         return

@@ -7,7 +7,7 @@ import numpy as np
 
 from kinefuse.arrays import Array, bracket
 from kinefuse.geometry.rotations import IDENTITY
-from kinefuse.markers.graph.batch import Solved
+from kinefuse.markers.graph.batch import SolvedChain
 from kinefuse.markers.graph.state import DELAY, SIZE
 from kinefuse.markers.rigid_fit import fit_poses
 from kinefuse.measurements import PoseSamples
@@ -15,7 +15,7 @@ from kinefuse.tracking.rigid.tracker import OUT_OF_SIGHT
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class MarkerTrace:
     """All is NaN where it is unknown. The last point is the body's origin, and the others are its markers."""
 
     time: Array  # (frames,) seconds
@@ -24,7 +24,7 @@ class Trace:
     rotation: Array  # (frames, 3, 3) world_from_body
 
     @classmethod
-    def unknown(cls, time: Array, markers: int) -> "Trace":
+    def unknown(cls, time: Array, markers: int) -> "MarkerTrace":
         """To be filled in."""
         count = len(time)
         return cls(
@@ -33,7 +33,7 @@ class Trace:
         )
 
     @classmethod
-    def of_poses(cls, time: Array, poses: PoseSamples, markers: int) -> "Trace":
+    def of_poses(cls, time: Array, poses: PoseSamples, markers: int) -> "MarkerTrace":
         """A body's origin and rotation from another tracker, wherever its samples are close together."""
         trace, (before, after, _) = cls.unknown(time, markers), bracket(poses.time, time)
         early, late = time - poses.time[before], poses.time[after] - time
@@ -44,7 +44,7 @@ class Trace:
         return trace
 
     @classmethod
-    def joined(cls, traces: Sequence["Trace"]) -> "Trace":
+    def joined(cls, traces: Sequence["MarkerTrace"]) -> "MarkerTrace":
         """One after the other."""
         return cls(
             *map(
@@ -53,7 +53,7 @@ class Trace:
             )
         )
 
-    def fill(self, frames: Array | slice, solved: Solved, *, imu_clock: bool = False) -> None:
+    def fill(self, frames: Array | slice, solved: SolvedChain, *, imu_clock: bool = False) -> None:
         """From a graph's solution. The times are the cameras', or with `imu_clock` the IMU's."""
         time = self.time[frames] - imu_clock * solved.chain.state.constants[DELAY].sum()
         for index, offset in enumerate([*(mark.offset for mark in solved.chain.marks), np.zeros(3)]):

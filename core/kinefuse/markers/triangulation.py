@@ -6,7 +6,7 @@ import numpy as np
 
 from kinefuse.arrays import Array, bracket, interpolate
 from kinefuse.geometry.rotations import IDENTITY, rotate
-from kinefuse.markers.detectors import NEAREST, Detectors, Seen
+from kinefuse.markers.detectors import NEAREST, Detectors, MarkerReadings
 
 OUTLIER = 4.5  # standard deviations
 MAX_DILUTION = 25.0  # how much worse the worst direction may be than the best; two cameras 5° apart reach it
@@ -16,7 +16,7 @@ _QUARTILE = -0.6745  # of the normal distribution
 
 
 @dataclass(frozen=True, eq=False)
-class Fixes:
+class Triangulation:
     """One marker's triangulated frames."""
 
     time: Array  # (frames,) seconds
@@ -39,7 +39,7 @@ class Fixes:
         return np.sqrt(np.einsum("fii->f", self.covariance))
 
 
-def triangulate(seen: Seen, detectors: Detectors) -> Fixes:
+def triangulate(seen: MarkerReadings, detectors: Detectors) -> Triangulation:
     """Each frame alone. The reading that fits worst is dropped until the rest agree, or too few remain to tell.
 
     The stated noise is scaled to the residuals, if there are enough of them.
@@ -60,14 +60,16 @@ def triangulate(seen: Seen, detectors: Detectors) -> Fixes:
             scale = min(scale, _noise_scale(misses[sound]))
     position[~sound], misses[~sound] = np.nan, np.nan
     rejected = np.isfinite(seen.readings) & ~used
-    return Fixes(seen.time, position, covariance * scale**2, misses / scale, rejected, degenerate, seen.noise * scale)
+    return Triangulation(
+        seen.time, position, covariance * scale**2, misses / scale, rejected, degenerate, seen.noise * scale
+    )
 
 
 def _one_housing(used: Array, detectors: Detectors) -> Array:
     return (used @ detectors.housing).max(1, initial=0) == used.sum(1)
 
 
-def _intersect(seen: Seen, used: Array, detectors: Detectors) -> tuple[Array, Array, Array, Array]:
+def _intersect(seen: MarkerReadings, used: Array, detectors: Detectors) -> tuple[Array, Array, Array, Array]:
     """Positions, covariances, standardised residuals, and which frames have a sound geometry."""
     readings = np.where(used, seen.readings, 0)
     planes = (detectors.across - readings[..., None] * detectors.along) * (used / seen.noise)[..., None]
@@ -109,23 +111,23 @@ def _noise_scale(misses: Array) -> float:
     return max(float(np.sqrt(np.quantile(np.nanmean(misses[telling] ** 2, 1) / quartile, 0.25))), LEAST_NOISE)
 
 
-def triangulate_any(seen: Seen, detectors: Detectors) -> Fixes:
+def triangulate_any(seen: MarkerReadings, detectors: Detectors) -> Triangulation:
     """Whether or not the cameras expose together."""
     if 2 * (np.isfinite(seen.readings).sum(1) >= 3).sum() > len(seen):
         return triangulate(seen, detectors)
     return replace(triangulate(_synchronized(seen), detectors), noise=seen.noise, interpolated=True)
 
 
-def _synchronized(seen: Seen) -> Seen:
+def _synchronized(seen: MarkerReadings) -> MarkerReadings:
     """For cameras that do not expose together: each detector's readings, interpolated to the others' frames."""
     readings = seen.readings.copy()
     for column, known in zip(readings.T, np.isfinite(readings).T, strict=True):
         if known.sum() > 1:
             column[:] = _between_neighbours(seen.time[known], column[known, None], seen.time)[:, 0]
-    return Seen(seen.time, readings, seen.noise)
+    return MarkerReadings(seen.time, readings, seen.noise)
 
 
-def sampled(fixes: Fixes, time: Array) -> tuple[Array, Array]:
+def sampled(fixes: Triangulation, time: Array) -> tuple[Array, Array]:
     """Positions (frames, 3) and their sigmas at other times; NaN in gaps."""
     found = fixes.found
     rows = _between_neighbours(fixes.time[found], np.column_stack([fixes.position, fixes.sigma])[found], time)

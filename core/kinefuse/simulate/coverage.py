@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinefuse.arrays import Array, runs
-from kinefuse.markers.detectors import Detectors, Seen
+from kinefuse.markers.detectors import Detectors, MarkerReadings
 from kinefuse.markers.triangulation import triangulate
 from kinefuse.simulate.occlusion import Sightlines
 from kinefuse.simulate.optics import LEAST_NOISE, Optics, Stage, in_view
@@ -59,7 +59,7 @@ def coverage(stage: Stage, optics: Optics, sightlines: Sightlines | None = None)
     error = []
     for path, by in zip(points.swapaxes(0, 1), seen.swapaxes(0, 1), strict=True):
         readings = np.where(by[:, detectors.sensor], detectors.read(path)[0], np.nan)
-        fixes = triangulate(Seen(time, readings, noise), detectors)
+        fixes = triangulate(MarkerReadings(time, readings, noise), detectors)
         error.append(np.where(fixes.found, fixes.sigma * noise[0] / fixes.noise[0], np.nan))
     by_camera = np.any(seen.reshape(*seen.shape[:2], -1, each), axis=3)
     names = [camera.name for camera in optics.cameras]

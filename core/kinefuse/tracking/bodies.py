@@ -12,11 +12,11 @@ from kinefuse.geometry.poses import stacked
 from kinefuse.geometry.rotations import length
 from kinefuse.measurements import ImuSamples, OrientationSamples, PoseSamples, Samples, Sightings
 from kinefuse.timing.resampling import Synchronizer, Ticks, tick_count
-from kinefuse.tracking.feet.head_camera import HEAD_WAIT, WornCamera
+from kinefuse.tracking.feet.head_camera import HEAD_WAIT, HeadCamera
 from kinefuse.tracking.pictures import Picture, SizeCheck, pictures_in
 from kinefuse.tracking.rigid.filter import COASTING
-from kinefuse.tracking.rigid.tracker import ALIGN_SPAN, OUT_OF_SIGHT, BodyTracker, Estimate
-from kinefuse.vision.pnp import View
+from kinefuse.tracking.rigid.tracker import ALIGN_SPAN, OUT_OF_SIGHT, BodyTracker, PoseEstimate
+from kinefuse.vision.pnp import CameraView
 from kinefuse.vision.setup import SYSTEM, Setup, Tag
 
 STRAY = 0.25  # m from where a body's tag should be, beyond which it is another print of the same number
@@ -45,14 +45,14 @@ def require_ready(setup: Setup) -> None:
         raise KinefuseError("A worn camera tracks feet. Add the bodies left_foot and right_foot.")
 
 
-class Tracking:
+class SetupTracker:
     """With `hindsight` it gives nothing for the fixed cameras' bodies, and their filters keep their steps."""
 
     def __init__(self, setup: Setup, *, hindsight: bool = False) -> None:
         require_ready(setup)
         self._setup, self._sizes = setup, SizeCheck()
         self._cameras = {name: (number, camera) for number, (name, camera) in enumerate(setup.fixed.items())}
-        self.worn = WornCamera(setup, self._sizes) if setup.worn else None
+        self.worn = HeadCamera(setup, self._sizes) if setup.worn else None
         delays = np.array([camera.delay for camera in setup.fixed.values()])
         self.bodies = {
             name: BodyTracker(
@@ -62,7 +62,7 @@ class Tracking:
             if self._cameras and not (self.worn and name in self.worn.feet)
         }
         self.imus = {body.imu: name for name, body in setup.bodies.items() if body.imu}
-        self.latest: dict[str, Estimate] = {}
+        self.latest: dict[str, PoseEstimate] = {}
         self._synchronizers: dict[str, Synchronizer] = {}
         self._ticks: dict[str, Ticks] = {}
         self._now = 0.0
@@ -71,7 +71,7 @@ class Tracking:
         """The source of a body's poses. Feet are in the frame of the head's system."""
         return f"{self.worn.head.partition('/')[0] if self.worn and body in self.worn.feet else SYSTEM}/{body}"
 
-    def update(self, samples: Sequence[Samples], now: float) -> dict[str, list[Estimate]]:
+    def update(self, samples: Sequence[Samples], now: float) -> dict[str, list[PoseEstimate]]:
         """Take in what has arrived by `now`, and give each body's new poses."""
         self._now = now
         for one in samples:
@@ -80,7 +80,7 @@ class Tracking:
             elif isinstance(one, PoseSamples) and self.worn and one.source == self.worn.head:
                 self.worn.hear(one)
         pictures = pictures_in(one for one in samples if isinstance(one, Sightings))
-        estimates: dict[str, list[Estimate]] = {}
+        estimates: dict[str, list[PoseEstimate]] = {}
         if self.worn:
             estimates |= self.worn.update([one for one in pictures if one.camera == self.worn.camera.name], now)
         leader = next((tracker for tracker in self.bodies.values() if tracker.inertial), None)
@@ -92,7 +92,7 @@ class Tracking:
         self.latest |= {name: found[-1] for name, found in estimates.items() if found}
         return estimates
 
-    def samples(self, estimates: dict[str, list[Estimate]]) -> list[PoseSamples]:
+    def samples(self, estimates: dict[str, list[PoseEstimate]]) -> list[PoseSamples]:
         """The same as measurements. A limb's are left out once they are mere guesses."""
         batches = []
         for name, found in estimates.items():
@@ -150,7 +150,7 @@ class Tracking:
             if self.worn and name in self.worn.feet:
                 self.worn.feet[name].feel(new)
 
-    def _view(self, name: str, picture: Picture) -> tuple[int, float, View] | None:
+    def _view(self, name: str, picture: Picture) -> tuple[int, float, CameraView] | None:
         tags = [tag for tag in self._setup.bodies[name].tags if tag.name in picture.tags]
         if not tags or picture.camera not in self._cameras:
             return None
@@ -159,7 +159,7 @@ class Tracking:
         for tag in tags:
             if len(twins := picture.tags[tag.name]) == 1:
                 delay = self.bodies[name].delays[number]
-                self._sizes.compare(name, tag, picture.stamp - delay, View(camera, tag.corners, twins[0][0]))
+                self._sizes.compare(name, tag, picture.stamp - delay, CameraView(camera, tag.corners, twins[0][0]))
             misses = [0.0] * len(twins)
             if steps:
                 middle = steps[-1].moment.pose().apply(tag.pose.position)
@@ -171,17 +171,19 @@ class Tracking:
             if not steps or miss < STRAY + MAX_SPEED * max(picture.stamp - camera.delay - steps[-1].seen, 0):
                 found.append((tag, corners, miss))
                 if depth:
-                    sized = camera.local(View(camera, tag.corners, corners).guesses()[0].apply(tag.pose.position))[2]
+                    sized = camera.local(
+                        CameraView(camera, tag.corners, corners).guesses()[0].apply(tag.pose.position)
+                    )[2]
                     self._sizes.add(name, tag, float(depth / sized))
         found = [one for one in found if one[2] < STRAY + min(miss for *_, miss in found)]
         if not found:
             return None
         found.sort(key=lambda one: -one[1].std(0).prod())
         points, pixels = np.vstack([tag.corners for tag, *_ in found]), np.vstack([one[1] for one in found])
-        return number, picture.stamp, View(camera, points, pixels, 4)
+        return number, picture.stamp, CameraView(camera, points, pixels, 4)
 
 
-def as_samples(source: str, estimates: Iterable[Estimate]) -> PoseSamples:
+def as_samples(source: str, estimates: Iterable[PoseEstimate]) -> PoseSamples:
     """Estimates as one batch."""
     time, poses, covariance, turns = zip(
         *((e.time, e.pose, e.covariance, e.turn_noise) for e in estimates), strict=True

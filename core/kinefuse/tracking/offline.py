@@ -12,8 +12,8 @@ from kinefuse.measurements import PoseSamples, Samples, Sightings, joined
 from kinefuse.progress import Progress, unheard
 from kinefuse.takes.take import MAX_SECONDS, Take
 from kinefuse.timing.resampling import STEP
-from kinefuse.tracking.bodies import Tracking, as_samples
-from kinefuse.tracking.rigid.tracker import OUT_OF_SIGHT, BodyTracker, Estimate, estimate_of
+from kinefuse.tracking.bodies import SetupTracker, as_samples
+from kinefuse.tracking.rigid.tracker import OUT_OF_SIGHT, BodyTracker, PoseEstimate, estimate_of
 from kinefuse.vision.detection import Spotter
 from kinefuse.vision.feeds import is_device
 from kinefuse.vision.feeds.frames import Frame
@@ -88,13 +88,13 @@ def tracked(take: Take, setup: Setup | None = None, progress: Progress = unheard
     setup = setup or setup_of(take)
     if not any(isinstance(one, Sightings) for one in take.observations):
         raise KinefuseError("No camera saw a tag in this take. Record again, with the body in view.")
-    span, first = max(take.end - take.start, STEP), Tracking(setup)
+    span, first = max(take.end - take.start, STEP), SetupTracker(setup)
     learning = bool(first.imus or setup.worn)
     for samples, now in rounds(take, setup) if learning else ():
         progress((now - take.start) / span / 2)
         first.update(samples, now)
     setup = first.learned()
-    second = Tracking(setup, hindsight=True)
+    second = SetupTracker(setup, hindsight=True)
     for name, tracker in second.bodies.items():
         tracker.gyro_bias = first.bodies[name].gyro_bias
     if first.worn and second.worn:
@@ -143,7 +143,7 @@ def paths_in(
     return paths, warnings + [f"The take has no body called {name}." for name in bodies if name not in setup.bodies]
 
 
-def _smoothed(tracker: BodyTracker, keep: float) -> list[Estimate]:
+def _smoothed(tracker: BodyTracker, keep: float) -> list[PoseEstimate]:
     """Poses that rest on a fix or on the IMU; the last of each tick."""
     if not tracker.filter:
         return []

@@ -10,7 +10,7 @@ from kinefuse.arrays import Array
 from kinefuse.calibration.cameras.tag_layout import size_factor, wrong_size
 from kinefuse.measurements import Sightings
 from kinefuse.vision.detection import BLOB, DEPTH
-from kinefuse.vision.pnp import View
+from kinefuse.vision.pnp import CameraView
 from kinefuse.vision.setup import Tag
 
 _ENOUGH = 7  # measurements of a size
@@ -55,10 +55,12 @@ class SizeCheck:
     def __init__(self) -> None:
         self._factors: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=3 * _ENOUGH))
         self._tags: dict[str, Tag] = {}
-        self._views: dict[int, deque[tuple[float, View]]] = defaultdict(lambda: deque(maxlen=16))  # by tag, with times
+        self._views: dict[int, deque[tuple[float, CameraView]]] = defaultdict(
+            lambda: deque(maxlen=16)
+        )  # by tag, with times
         self._compared: dict[str, float] = {}
 
-    def compare(self, body: str, tag: Tag, time: float, view: View) -> None:
+    def compare(self, body: str, tag: Tag, time: float, view: CameraView) -> None:
         """Take in any view of one tag. Tracking itself refuses a second camera's, where the size is far off."""
         (recent := self._views[tag.number]).append((time, view))
         others = [one for then, one in recent if abs(time - then) < _TOGETHER and one.camera is not view.camera]

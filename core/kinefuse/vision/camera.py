@@ -5,13 +5,14 @@ pixel is (0, 0).
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.errors import KinefuseError
+from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY, from_quaternion, length, to_quaternion, unit
 
 VERSION = 1
@@ -40,6 +41,15 @@ class Camera:
         """The 3×3 matrix of the intrinsics."""
         return np.array([[self.focal[0], 0, self.centre[0]], [0, self.focal[1], self.centre[1]], [0, 0, 1.0]])
 
+    @property
+    def pose(self) -> Pose:
+        """`world_from_camera`."""
+        return Pose(self.rotation, self.position)
+
+    def at(self, pose: Pose) -> "Camera":
+        """This camera, placed at the pose `world_from_camera`."""
+        return replace(self, rotation=pose.rotation, position=pose.position, placed=True)
+
     def local(self, points: Array) -> Array:
         """Points of the world (..., 3) in the camera's axes."""
         return (points - self.position) @ self.rotation
@@ -49,13 +59,13 @@ class Camera:
         local = self.local(points)
         return self._distorted(local[..., :2] / np.maximum(local[..., 2:], _NEAREST)) * self.focal + self.centre
 
-    def slope(self, points: Array) -> Array:
+    def jacobian(self, points: Array) -> Array:
         """The derivative (..., 2, 3) of `project` by the point."""
         local = self.local(points)
         depth = np.maximum(local[..., 2:], _NEAREST)
         ideal = local[..., :2] / depth
         pinhole = np.concatenate([np.broadcast_to(np.eye(2), (*ideal.shape, 2)), -ideal[..., None]], -1)
-        lens = np.array(self.focal)[:, None] * self._distortion_slope(ideal)
+        lens = np.array(self.focal)[:, None] * self._distortion_jacobian(ideal)
         return lens @ (pinhole / depth[..., None]) @ self.rotation.T
 
     def sees(self, points: Array) -> Array:
@@ -71,11 +81,13 @@ class Camera:
         wanted = (pixels - np.array(self.centre)) / self.focal
         ideal = wanted
         for _ in range(_NEWTON_STEPS if any(self.distortion) else 0):
-            miss = wanted - self._distorted(ideal)
-            if not np.abs(miss).max(initial=0) > 1e-10:
+            residual = wanted - self._distorted(ideal)
+            if not np.abs(residual).max(initial=0) > 1e-10:
                 break
-            (a, b), (c, d) = np.moveaxis(self._distortion_slope(ideal), (-2, -1), (0, 1))
-            step = np.stack([d * miss[..., 0] - b * miss[..., 1], a * miss[..., 1] - c * miss[..., 0]], -1)
+            (a, b), (c, d) = np.moveaxis(self._distortion_jacobian(ideal), (-2, -1), (0, 1))
+            step = np.stack(
+                [d * residual[..., 0] - b * residual[..., 1], a * residual[..., 1] - c * residual[..., 0]], -1
+            )
             ideal = ideal + np.clip(step / np.maximum(a * d - b * c, 0.05)[..., None], -0.3, 0.3)
         return ideal
 
@@ -97,13 +109,13 @@ class Camera:
         tangential = np.array([p2, p1])
         return ideal * (1 + r2 * (k1 + r2 * (k2 + r2 * k3)) + 2 * (ideal @ tangential)[..., None]) + r2 * tangential
 
-    def _distortion_slope(self, ideal: Array) -> Array:
+    def _distortion_jacobian(self, ideal: Array) -> Array:
         k1, k2, p1, p2, k3 = self.distortion
         r2 = (ideal**2).sum(-1, keepdims=True)
         tangential = np.array([p2, p1])
         gain = 1 + r2 * (k1 + r2 * (k2 + r2 * k3)) + 2 * (ideal @ tangential)[..., None]
-        gain_slope = 2 * ideal * (k1 + r2 * (2 * k2 + 3 * r2 * k3)) + 2 * tangential
-        across = ideal[..., :, None] * gain_slope[..., None, :] + 2 * tangential[:, None] * ideal[..., None, :]
+        gain_gradient = 2 * ideal * (k1 + r2 * (2 * k2 + 3 * r2 * k3)) + 2 * tangential
+        across = ideal[..., :, None] * gain_gradient[..., None, :] + 2 * tangential[:, None] * ideal[..., None, :]
         return gain[..., None] * np.eye(2) + across
 
 

@@ -19,7 +19,7 @@ _STEPS = 15
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class CameraView:
     """What one camera sees of a body."""
 
     camera: Camera
@@ -32,12 +32,12 @@ class View:
         return self.pixels - self.camera.project(pose.apply(self.points))
 
     def rows(self, pose: Pose) -> tuple[Array, Array]:
-        """The misses (rows,) in units of their noise, and their slopes (rows, 6) along `Pose.nudged`.
+        """The misses (rows,) in units of their noise, and their slopes (rows, 6) along `Pose.boxplus`.
 
         The slopes carry the geometry: a near or slanted tag tells much, and any tag tells least about its distance.
         """
         arms = self.points @ pose.rotation.T
-        slope = self.camera.slope(arms + pose.position)
+        slope = self.camera.jacobian(arms + pose.position)
         both = np.concatenate([-slope @ skew(arms), slope, self.misses(pose)[..., None]], -1)
         own = CORNER_NOISE / np.sqrt(CORNER_NOISE**2 + len(arms) * AIM_NOISE**2)
         both = ((both - (1 - own) * both.mean(0)) / CORNER_NOISE).reshape(-1, 7)
@@ -69,11 +69,11 @@ class View:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class PnpSolution:
     """A pose that explains some views."""
 
     pose: Pose
-    covariance: Array  # (6, 6) along `Pose.nudged`
+    covariance: Array  # (6, 6) along `Pose.boxplus`
     cost: float  # the sum of the squared whitened misses
     rows: int
     doubt: float = 0.0  # rad to another pose that the views do not rule out
@@ -84,7 +84,7 @@ class Fit:
         return bool(self.cost < MISFIT**2 * max(self.rows - 6, 2))
 
 
-def refine(views: Sequence[View], pose: Pose) -> Fit:
+def refine(views: Sequence[CameraView], pose: Pose) -> PnpSolution:
     """The best pose near `pose`."""
     for step in range(_STEPS):
         misses, slopes = (np.concatenate(part) for part in zip(*(view.rows(pose) for view in views), strict=True))
@@ -93,23 +93,23 @@ def refine(views: Sequence[View], pose: Pose) -> Fit:
         change = covariance @ (pull := misses @ slopes)
         if not change @ pull > 0.02 or step == _STEPS - 1:
             break
-        pose = pose.nudged(change / max(length(change[:3]) / 0.5, 1))
-    return Fit(pose, covariance, float(misses @ misses), len(misses))
+        pose = pose.boxplus(change / max(length(change[:3]) / 0.5, 1))
+    return PnpSolution(pose, covariance, float(misses @ misses), len(misses))
 
 
-def candidates(views: Sequence[View]) -> list[Fit]:
+def candidates(views: Sequence[CameraView]) -> list[PnpSolution]:
     """The best poses near the clearest view's two guesses. Depth, or a second view, makes them one."""
     clearest = max(views, key=lambda view: view.pixels[: view.planar].std(0).prod())
     return [refine(views, guess) for guess in clearest.guesses()]
 
 
-def locate(views: Sequence[View], expected: Array | None = None, up: Array | None = None) -> Fit:
+def solve_pnp(views: Sequence[CameraView], expected: Array | None = None, up: Array | None = None) -> PnpSolution:
     """The pose that best explains `views`.
 
     Where a small plane leaves two, these decide: a rotation that is `expected`, and `up` in the body's axes.
     """
 
-    def score(fit: Fit) -> float:
+    def score(fit: PnpSolution) -> float:
         turned = 0 if expected is None else length(to_rotvec(fit.pose.rotation @ expected.T))
         tipped = 0 if up is None else angle_between(fit.pose.rotation @ up, Z)
         return float(np.nan_to_num(fit.cost + min((turned**2 + tipped**2) / _HINT**2, 4 * DECISIVE), nan=np.inf))

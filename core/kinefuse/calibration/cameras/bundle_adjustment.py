@@ -21,7 +21,7 @@ _ITERATIONS = 60
 
 
 @dataclass(frozen=True, eq=False)
-class Seen:
+class Correspondences:
     """Points in pictures. Each row is one point of one of the target's parts, in one camera, at one moment."""
 
     camera: Array  # (rows,) indices
@@ -32,8 +32,8 @@ class Seen:
     speeds: Array  # (rows, 2) pixels a second
     early: Array  # (rows,) s by which the picture's stamp is before the moment
 
-    def __getitem__(self, rows: Array) -> "Seen":
-        return Seen(*(column[rows] for column in vars(self).values()))
+    def __getitem__(self, rows: Array) -> "Correspondences":
+        return Correspondences(*(column[rows] for column in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Bundle:
     moments: Pose  # (moments,) world_from_target
     parts: Pose  # (parts,) target_from_part
 
-    def misses(self, seen: Seen) -> Array:
+    def misses(self, seen: Correspondences) -> Array:
         """(rows, 2) pixels."""
         places = self.moments[seen.moment].apply(self.parts[seen.part].apply(seen.points))
         misses = seen.pixels.copy()
@@ -56,8 +56,8 @@ class Bundle:
     def nudged(self, changes: Mapping[str, Array]) -> "Bundle":
         """With changes (count, parameters) to some of "camera", "moment" and "part"."""
         cameras = list(map(_nudged, self.cameras, changes["camera"])) if "camera" in changes else self.cameras
-        moments = self.moments.nudged(changes["moment"]) if "moment" in changes else self.moments
-        return Bundle(cameras, moments, self.parts.nudged(changes["part"]) if "part" in changes else self.parts)
+        moments = self.moments.boxplus(changes["moment"]) if "moment" in changes else self.moments
+        return Bundle(cameras, moments, self.parts.boxplus(changes["part"]) if "part" in changes else self.parts)
 
 
 def _nudged(camera: Camera, change: Array) -> Camera:
@@ -74,7 +74,7 @@ def _nudged(camera: Camera, change: Array) -> Camera:
     )
 
 
-def adjust(bundle: Bundle, seen: Seen, cameras: Array, parts: Array) -> Bundle:
+def adjust(bundle: Bundle, seen: Correspondences, cameras: Array, parts: Array) -> Bundle:
     """Levenberg and Marquardt's method, with Huber's weights.
 
     `cameras` (cameras, CAMERA_SIZE) and `parts` (parts, 6) say how far each parameter may be off: 0 holds it.
@@ -112,7 +112,7 @@ def adjust(bundle: Bundle, seen: Seen, cameras: Array, parts: Array) -> Bundle:
     return bundle
 
 
-def _slopes(bundle: Bundle, seen: Seen, misses: Array, leeways: Mapping[str, Array]) -> sparse.csc_matrix:
+def _slopes(bundle: Bundle, seen: Correspondences, misses: Array, leeways: Mapping[str, Array]) -> sparse.csc_matrix:
     """A row depends on one camera, one moment and one part, so all of a kind can be nudged at once."""
     values, columns, first = [], [], 0
     for kind, leeway in leeways.items():
@@ -126,7 +126,9 @@ def _slopes(bundle: Bundle, seen: Seen, misses: Array, leeways: Mapping[str, Arr
     return sparse.csc_matrix((np.concatenate(values), (rows, np.concatenate(columns))), (misses.size, first))
 
 
-def adjust_without_strays(bundle: Bundle, seen: Seen, cameras: Array, parts: Array) -> tuple[Bundle, Seen]:
+def adjust_without_strays(
+    bundle: Bundle, seen: Correspondences, cameras: Array, parts: Array
+) -> tuple[Bundle, Correspondences]:
     """Adjust, leave out points that are far off, and adjust again. Also gives the points that stay."""
     bundle = adjust(bundle, seen, cameras, parts)
     sizes = length(bundle.misses(seen))

@@ -15,13 +15,19 @@ from kinefuse.calibration.cameras.bundle_adjustment import (
     adjust_without_strays,
     root_mean_square,
 )
-from kinefuse.calibration.cameras.pairing import Footage, Glimpse, choose_moments, glimpses, seen_in
+from kinefuse.calibration.cameras.pairing import (
+    Footage,
+    NearestPicture,
+    choose_moments,
+    correspondences_in,
+    nearest_pictures,
+)
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import length
 from kinefuse.vision.boards import Board
 from kinefuse.vision.camera import Camera, looking_at
-from kinefuse.vision.pnp import View, locate
+from kinefuse.vision.pnp import CameraView, solve_pnp
 
 MIN_SHARED = 3  # views that link a camera to the others
 MAX_ERROR, GOOD_ERROR = 3.0, 1.0  # pixels
@@ -29,7 +35,7 @@ _LENS_LEEWAY = (0.02, 0.01, 0.01, 0.02, 0.02)
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
+class PlacedCameras:
     """Cameras in one frame."""
 
     cameras: list[Camera]
@@ -38,16 +44,6 @@ class Placed:
     views: int
     kept: float  # the share of the points that were not strays
     warnings: tuple[str, ...]
-
-
-def standing(camera: Camera, pose: Pose) -> Camera:
-    """`camera` at the pose `world_from_camera`."""
-    return replace(camera, rotation=pose.rotation, position=pose.position, placed=True)
-
-
-def pose_of(camera: Camera) -> Pose:
-    """`world_from_camera`."""
-    return Pose(camera.rotation, camera.position)
 
 
 def chain(names: Sequence[str], moments: Sequence[Mapping[int, Pose]], advice: str) -> list[Pose]:
@@ -82,7 +78,7 @@ def _shared(
 
 def place_cameras(
     cameras: Sequence[Camera], board: Board, footage: Mapping[str, Footage], *, refine_lenses: bool = False
-) -> Placed:
+) -> PlacedCameras:
     """The first camera stays where it is, or if it has no place yet, stands at the origin and looks along Y."""
     if len(cameras) < 2:
         raise KinefuseError("This needs two cameras or more. A single one is placed by the reference tag alone.")
@@ -92,28 +88,29 @@ def place_cameras(
         raise KinefuseError(
             f"The board ({board}) was never found by {', '.join(blind)}. Check its description, and show it nearer."
         )
-    origin = pose_of(cameras[0]) if cameras[0].placed else Pose(looking_at(np.zeros(3), np.eye(3)[1]), np.zeros(3))
-    cameras, points = [standing(camera, Pose()) for camera in cameras], board.points
+    origin = cameras[0].pose if cameras[0].placed else Pose(looking_at(np.zeros(3), np.eye(3)[1]), np.zeros(3))
+    cameras, points = [camera.at(Pose()) for camera in cameras], board.points
     times = choose_moments(cameras, footage, lambda found: tuple(one.camera for one in found))
 
-    def view(glimpse: Glimpse) -> View:
-        return View(cameras[glimpse.camera], points[glimpse.spots.numbers], glimpse.spots.pixels)
+    def view(glimpse: NearestPicture) -> CameraView:
+        return CameraView(cameras[glimpse.camera], points[glimpse.spots.numbers], glimpse.spots.pixels)
 
     alone = [
-        {one.camera: locate([view(one)]).pose for one in found} for found in map(glimpses(cameras, footage), times)
+        {one.camera: solve_pnp([view(one)]).pose for one in found}
+        for found in map(nearest_pictures(cameras, footage), times)
     ]
     advice = "Hold the board where both see it, and move it slowly. Recordings must be stamped on one clock."
     poses = chain([camera.name for camera in cameras], alone, advice)
-    cameras = [standing(camera, origin @ pose) for camera, pose in zip(cameras, poses, strict=True)]
+    cameras = [camera.at(origin @ pose) for camera, pose in zip(cameras, poses, strict=True)]
 
     leeway = np.zeros((len(cameras), CAMERA_SIZE))
     leeway[1:, PLACE], leeway[1:, DELAY], leeway[:, LENS] = 10.0, 0.05, np.multiply(_LENS_LEEWAY, refine_lenses)
     for _ in range(3):  # a new delay may make another picture the nearest
-        moments = [found for found in map(glimpses(cameras, footage), times) if len(found) > 1]
+        moments = [found for found in map(nearest_pictures(cameras, footage), times) if len(found) > 1]
         if len(moments) < MIN_SHARED:
             raise KinefuseError(f"The cameras' views do not fit together in time. {advice}")
-        targets = stacked([locate([view(one) for one in found]).pose for found in moments])
-        everything = seen_in(moments, points, np.zeros(len(points), int))
+        targets = stacked([solve_pnp([view(one) for one in found]).pose for found in moments])
+        everything = correspondences_in(moments, points, np.zeros(len(points), int))
         start = Bundle(cameras, targets, stacked([Pose()]))
         bundle, seen = adjust_without_strays(start, everything, leeway, np.zeros((1, 6)))
         moved = max(abs(new.delay - old.delay) for new, old in zip(bundle.cameras, cameras, strict=True))
@@ -126,12 +123,14 @@ def place_cameras(
         everything.camera, minlength=len(cameras)
     ).clip(1)
     return _judged(
-        Placed(cameras, root_mean_square(misses), errors, len(moments), len(seen.camera) / len(everything.camera), ()),
+        PlacedCameras(
+            cameras, root_mean_square(misses), errors, len(moments), len(seen.camera) / len(everything.camera), ()
+        ),
         kept,
     )
 
 
-def _judged(placed: Placed, kept: Array) -> Placed:
+def _judged(placed: PlacedCameras, kept: Array) -> PlacedCameras:
     name = (
         placed.cameras[int(kept.argmin())].name
         if kept.min() < 0.5

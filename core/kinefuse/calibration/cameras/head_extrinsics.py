@@ -17,7 +17,7 @@ _LEEWAY = np.array([3, 3, 3, 0.15, 0.15, 0.15, 0.15])  # rad, m and s
 
 
 @dataclass(frozen=True, eq=False)
-class Glances:
+class TagSightings:
     """Where a worn camera saw tags."""
 
     stamps: Array  # (glances,)
@@ -25,12 +25,12 @@ class Glances:
     points: Array  # (glances, 3) in the camera's axes
 
 
-def fit_wearing(camera: Camera, glances: Glances, time: Array, head: Pose) -> Camera | None:
+def fit_head_extrinsics(camera: Camera, glances: TagSightings, time: Array, head: Pose) -> Camera | None:
     """The camera with its pose on the `head`, which is known at `time`. None until the glances settle that."""
     if len(glances.stamps) < MIN_GLANCES:
         return None
     some = np.linspace(0, len(glances.stamps) - 1, min(len(glances.stamps), MAX_GLANCES)).astype(int)
-    glances = Glances(glances.stamps[some], glances.tags[some], glances.points[some])
+    glances = TagSightings(glances.stamps[some], glances.tags[some], glances.points[some])
     down = unit(-head.interpolated(time, glances.stamps).rotation[:, 2].mean(0))
     looking = shortest_arc(unit(glances.points.mean(0)), down)
     starts = [Pose(about(down, turn) @ looking) for turn in np.arange(4) * np.pi / 2]
@@ -43,7 +43,7 @@ def fit_wearing(camera: Camera, glances: Glances, time: Array, head: Pose) -> Ca
 
 
 def _fit(
-    glances: Glances, time: Array, head: Pose, pose: Pose, delay: float, steps: int
+    glances: TagSightings, time: Array, head: Pose, pose: Pose, delay: float, steps: int
 ) -> tuple[float, float, Pose, float]:
     """The median miss, the doubt of the tags' places, `head_from_camera` and the delay."""
     same = glances.tags[:, None] == glances.tags
@@ -68,6 +68,6 @@ def _fit(
         covariance = np.linalg.inv(normal + np.diag(_LEEWAY**-2.0))
         pull = np.einsum("n,nij,ni->j", weights, slopes - common, misses) / _NOISE**2
         change = -covariance @ (pull + np.concatenate([np.zeros(3), pose.position, [delay]]) / _LEEWAY**2)
-        pose, delay = pose.nudged(change[:6]), delay + float(change[6])
+        pose, delay = pose.boxplus(change[:6]), delay + float(change[6])
     doubt = np.sqrt(np.trace(common[0] @ covariance @ common[0].T))
     return float(np.median(sizes)), float(doubt), pose, delay

@@ -10,7 +10,7 @@ from kinefuse.geometry.rotations import length
 from kinefuse.vision.boards import Board, Spots
 from kinefuse.vision.camera import Camera
 from kinefuse.vision.libraries import opencv
-from kinefuse.vision.pnp import View
+from kinefuse.vision.pnp import CameraView
 
 MIN_VIEWS, GOOD_VIEWS, MAX_VIEWS = 4, 15, 60
 MAX_ERROR = 2.0  # pixels
@@ -37,7 +37,7 @@ class Lens:
     warnings: tuple[str, ...]
 
 
-class Coverage:
+class BoardCoverage:
     """Collects views that differ from each other."""
 
     def __init__(self, board: Board, size: tuple[int, int]) -> None:
@@ -54,7 +54,7 @@ class Coverage:
         self.views.append(spots)
         column, row = np.digitize(spots.pixels / self.size, (_OUTER, 1 - _OUTER)).T
         self.regions[row, column] += 1
-        normal = View(self._rough, self.board.points[spots.numbers], spots.pixels).guesses()[0].rotation[:, 2]
+        normal = CameraView(self._rough, self.board.points[spots.numbers], spots.pixels).guesses()[0].rotation[:, 2]
         self._tilted += np.abs(np.cross(normal, self._rough.rays(spots.pixels.mean(0))))[1::-1] > np.sin(_TILTED)
         return True
 
@@ -82,7 +82,7 @@ def apart(a: Spots, b: Spots) -> float:
     return float(length(a.pixels[here] - b.pixels[there]).mean()) if len(here) else np.inf
 
 
-def calibrate_lens(name: str, coverage: Coverage) -> Lens:
+def calibrate_lens(name: str, coverage: BoardCoverage) -> Lens:
     """Fit the lens to the views, less any that are blurred or misread."""
     views = coverage.views
     if len(views) < MIN_VIEWS:
@@ -109,7 +109,7 @@ def calibrate_lens(name: str, coverage: Coverage) -> Lens:
     return Lens(camera, error, len(views), (f"More views would make {name}'s lens surer. {advice}",) * bool(advice))
 
 
-def _fit(coverage: Coverage, views: list[Spots]) -> tuple[float, Array, Array, Array, Array]:
+def _fit(coverage: BoardCoverage, views: list[Spots]) -> tuple[float, Array, Array, Array, Array]:
     cv2 = opencv()
     # Terms that only the picture's corners pin down would bend wildly there, if no view reached them.
     flags = cv2.CALIB_FIX_K3 * bool(coverage.regions.min() < 2)

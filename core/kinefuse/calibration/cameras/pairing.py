@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.calibration.cameras.bundle_adjustment import Seen
+from kinefuse.calibration.cameras.bundle_adjustment import Correspondences
 from kinefuse.geometry.rotations import length
 from kinefuse.vision.boards import Spots
 from kinefuse.vision.camera import Camera
@@ -19,7 +19,7 @@ Footage = Sequence[tuple[float, Spots]]  # one camera's, in order of their stamp
 
 
 @dataclass(frozen=True, eq=False)
-class Glimpse:
+class NearestPicture:
     """One camera's picture that is nearest to a moment."""
 
     camera: int
@@ -28,11 +28,13 @@ class Glimpse:
     early: float  # s by which its stamp is before the moment
 
 
-def glimpses(cameras: Sequence[Camera], footage: Mapping[str, Footage]) -> Callable[[float], list[Glimpse]]:
+def nearest_pictures(
+    cameras: Sequence[Camera], footage: Mapping[str, Footage]
+) -> Callable[[float], list[NearestPicture]]:
     """A function that gives each camera's glimpse at a moment, for those that have one."""
     stamps = [np.array([time for time, _ in footage[camera.name]]) for camera in cameras]
 
-    def at(moment: float) -> list[Glimpse]:
+    def at(moment: float) -> list[NearestPicture]:
         found = []
         for index, (camera, times) in enumerate(zip(cameras, stamps, strict=True)):
             if not len(times):
@@ -43,7 +45,7 @@ def glimpses(cameras: Sequence[Camera], footage: Mapping[str, Footage]) -> Calla
             speeds = _speeds(pictures[nearest][1], pictures[around[0]], pictures[around[-1]])
             reach = _SAME if len(around) < 2 else max(_SAME, 0.55 * np.diff(times[around]).min())
             if abs(times[nearest] - camera.delay - moment) <= reach:
-                found.append(Glimpse(index, pictures[nearest][1], speeds, moment - times[nearest]))
+                found.append(NearestPicture(index, pictures[nearest][1], speeds, moment - times[nearest]))
         return found
 
     return at
@@ -58,10 +60,10 @@ def _speeds(spots: Spots, before: tuple[float, Spots], after: tuple[float, Spots
 
 
 def choose_moments(
-    cameras: Sequence[Camera], footage: Mapping[str, Footage], kind: Callable[[list[Glimpse]], tuple[int, ...]]
+    cameras: Sequence[Camera], footage: Mapping[str, Footage], kind: Callable[[list[NearestPicture]], tuple[int, ...]]
 ) -> list[float]:
     """At most `MAX_MOMENTS`, spread over time. Each `kind` of two or more things seen together gets its share."""
-    at = glimpses(cameras, footage)
+    at = nearest_pictures(cameras, footage)
     times = np.sort([time - camera.delay for camera in cameras for time, _ in footage[camera.name]])
     times = times[np.diff(times, prepend=-np.inf) > 0.002]
     kinds: dict[tuple[int, ...], list[tuple[float, float]]] = {}
@@ -77,7 +79,7 @@ def choose_moments(
     return sorted(chosen)
 
 
-def seen_in(moments: Sequence[Sequence[Glimpse]], points: Array, parts: Array) -> Seen:
+def correspondences_in(moments: Sequence[Sequence[NearestPicture]], points: Array, parts: Array) -> Correspondences:
     """The rows for a bundle. `points` (numbers, 3) and `parts` (numbers,) say what each spot's number stands for."""
     columns = []
     for moment, found in enumerate(moments):
@@ -85,4 +87,4 @@ def seen_in(moments: Sequence[Sequence[Glimpse]], points: Array, parts: Array) -
             numbers, each = one.spots.numbers, np.ones(len(one.spots.numbers), int)
             labels = one.camera * each, moment * each, parts[numbers]
             columns.append((*labels, points[numbers], one.spots.pixels, one.speeds, one.early * each))
-    return Seen(*map(np.concatenate, zip(*columns, strict=True)))
+    return Correspondences(*map(np.concatenate, zip(*columns, strict=True)))

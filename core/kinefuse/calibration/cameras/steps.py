@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kinefuse.calibration.cameras.extrinsics import place_cameras
-from kinefuse.calibration.cameras.intrinsics import REGION_GRID, Coverage, calibrate_lens
+from kinefuse.calibration.cameras.intrinsics import REGION_GRID, BoardCoverage, calibrate_lens
 from kinefuse.calibration.cameras.tag_layout import place_by_reference, survey_body
 from kinefuse.errors import KinefuseError
 from kinefuse.vision.boards import Board, BoardDetector, Spots
@@ -44,11 +44,11 @@ def lens(setup: Setup, guide: Guide, name: str, source: str, board: Board, size:
         with open_feed(source, size) as feed:
             assert feed.lens
             return Outcome(setup.with_cameras(replace(feed.lens, name=name)), f"{name} has its maker's calibration.")
-    detector, coverages = BoardDetector(board), list[Coverage]()
+    detector, coverages = BoardDetector(board), list[BoardCoverage]()
 
     def look(frame: Frame, preview: Preview | None) -> None:
         if not coverages:
-            coverages.append(Coverage(board, frame.size))
+            coverages.append(BoardCoverage(board, frame.size))
         if frame.size != (coverage := coverages[0]).size:
             raise KinefuseError(f"The pictures in {source} differ in size. Keep those of one size only.")
         if spots := detector.find(frame.grey):
@@ -60,7 +60,7 @@ def lens(setup: Setup, guide: Guide, name: str, source: str, board: Board, size:
         return (coverages[0].progress, coverages[0].advice()) if coverages else (0.0, "")
 
     watch({name: (source, size, look)}, LENS_SECONDS, guide, state)
-    found = calibrate_lens(name, coverages[0] if coverages else Coverage(board, (1, 1)))
+    found = calibrate_lens(name, coverages[0] if coverages else BoardCoverage(board, (1, 1)))
     camera, warnings = found.camera, found.warnings
     if size and size != camera.size and is_device(source):
         warnings += ("{} gives {}×{} pixels, and is calibrated for those.".format(name, *camera.size),)

@@ -7,30 +7,36 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.calibration.cameras.bundle_adjustment import CAMERA_SIZE, Bundle, adjust_without_strays, root_mean_square
-from kinefuse.calibration.cameras.extrinsics import MAX_ERROR, chain, pose_of, standing
-from kinefuse.calibration.cameras.pairing import Footage, Glimpse, choose_moments, glimpses, seen_in
+from kinefuse.calibration.cameras.extrinsics import MAX_ERROR, chain
+from kinefuse.calibration.cameras.pairing import (
+    Footage,
+    NearestPicture,
+    choose_moments,
+    correspondences_in,
+    nearest_pictures,
+)
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import Z, length, unit
 from kinefuse.vision.boards import Spots
 from kinefuse.vision.camera import Camera
-from kinefuse.vision.pnp import View, candidates, locate
+from kinefuse.vision.pnp import CameraView, candidates, solve_pnp
 from kinefuse.vision.setup import Tag
 
 SIZE_TOLERANCE = 0.06  # share
 _STILL = 2.0  # pixels
 
 
-def size_factor(views: Sequence[View]) -> float | None:
+def size_factor(views: Sequence[CameraView]) -> float | None:
     """How many times larger a body is than it is said to be, if two cameras that stand apart see it."""
     if len(views) < 2:
         return None
     # Alone, each camera puts the body at a distance in proportion to its size.
     centre = np.concatenate([view.points for view in views]).mean(0)
     eyes = np.array([view.camera.position for view in views])
-    reaches = np.array([locate([view]).pose.apply(centre) for view in views]) - eyes
+    reaches = np.array([solve_pnp([view]).pose.apply(centre) for view in views]) - eyes
     eyes, reaches = eyes - eyes.mean(0), reaches - reaches.mean(0)
-    distance = length(locate(views[:1]).pose.apply(centre) - views[0].camera.position)
+    distance = length(solve_pnp(views[:1]).pose.apply(centre) - views[0].camera.position)
     return float(-np.sum(eyes * reaches) / np.sum(reaches**2)) if length(reaches).max() > 0.15 * distance else None
 
 
@@ -55,7 +61,7 @@ def place_by_reference(cameras: Sequence[Camera], tag: Tag, footage: Mapping[str
                 raise KinefuseError(
                     f"Tag {tag.number} moved in {camera.name}'s pictures. Let it lie still on the floor."
                 )
-            views[camera.name] = View(camera, tag.corners, corners[still].mean(0))
+            views[camera.name] = CameraView(camera, tag.corners, corners[still].mean(0))
     together = [camera for camera in cameras if camera.placed]
     placed: dict[str, Camera] = {}
     for group in ([together] if together else []) + [[camera] for camera in cameras if not camera.placed]:
@@ -71,7 +77,7 @@ def place_by_reference(cameras: Sequence[Camera], tag: Tag, footage: Mapping[str
         fit = min(candidates(own), key=lambda fit: fit.cost - 10 * (fit.pose.rotation @ Z) @ upward)
         if not fit.sound:
             raise KinefuseError("The cameras disagree on where the reference tag is. Calibrate their places again.")
-        placed |= {camera.name: standing(camera, fit.pose.inverse() @ pose_of(camera)) for camera in group}
+        placed |= {camera.name: camera.at(fit.pose.inverse() @ camera.pose) for camera in group}
     return [placed[camera.name] for camera in cameras]
 
 
@@ -91,31 +97,36 @@ def survey_body(
         own = slice(4 * tag.number, 4 * tag.number + 4)
         parts[own], points[own] = index, replace(tag, pose=Pose()).corners
 
-    def shown(found: list[Glimpse]) -> tuple[int, ...]:
+    def shown(found: list[NearestPicture]) -> tuple[int, ...]:
         return tuple(sorted({int(part) for one in found for part in parts[one.spots.numbers]}))
 
-    def views(found: list[Glimpse], part: int) -> list[View]:
+    def views(found: list[NearestPicture], part: int) -> list[CameraView]:
         rows = [(one, own) for one in found if (own := parts[one.spots.numbers] == part).any()]
-        return [View(cameras[one.camera], points[one.spots.numbers[own]], one.spots.pixels[own]) for one, own in rows]
+        return [
+            CameraView(cameras[one.camera], points[one.spots.numbers[own]], one.spots.pixels[own]) for one, own in rows
+        ]
 
-    moments = list(map(glimpses(cameras, footage), choose_moments(cameras, footage, shown)))
+    moments = list(map(nearest_pictures(cameras, footage), choose_moments(cameras, footage, shown)))
     factors = [factor for found in moments[::3] for part in shown(found) if (factor := size_factor(views(found, part)))]
     if factors and (message := wrong_size(name, tags[0], float(np.median(factors)))):
         raise KinefuseError(message)
-    alone = [{part: locate(views(found, part)).pose.inverse() for part in shown(found)} for found in moments]
+    alone = [{part: solve_pnp(views(found, part)).pose.inverse() for part in shown(found)} for found in moments]
     advice = f"Turn {name} slowly near a camera, so that neighbouring tags are seen together."
     layout = stacked(chain([f"tag {tag.number}" for tag in tags], alone, advice))
 
-    def whole(found: list[Glimpse]) -> Pose:
+    def whole(found: list[NearestPicture]) -> Pose:
         carried = [(one, one.spots.numbers) for one in found]
-        return locate(
-            [View(cameras[one.camera], layout[parts[n]].apply(points[n]), one.spots.pixels, 4) for one, n in carried]
+        return solve_pnp(
+            [
+                CameraView(cameras[one.camera], layout[parts[n]].apply(points[n]), one.spots.pixels, 4)
+                for one, n in carried
+            ]
         ).pose
 
     leeway = np.outer(np.arange(len(tags)) > 0, np.ones(6))
     start, everything = (
         Bundle(list(cameras), stacked(list(map(whole, moments))), layout),
-        seen_in(moments, points, parts),
+        correspondences_in(moments, points, parts),
     )
     bundle, seen = adjust_without_strays(start, everything, np.zeros((len(cameras), CAMERA_SIZE)), leeway)
     error = root_mean_square(bundle.misses(seen))

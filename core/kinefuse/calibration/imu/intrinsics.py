@@ -50,7 +50,7 @@ class Intrinsics:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class IntrinsicsFit:
     """A calibration, and how good it is. Each error is given before and after."""
 
     intrinsics: Intrinsics
@@ -62,7 +62,7 @@ class Fit:
     notes: tuple[str, ...]  # what was left out, and what could not be fitted
 
 
-def fit_intrinsics(samples: ImuSamples) -> Fit:
+def fit_intrinsics(samples: ImuSamples) -> IntrinsicsFit:
     """Calibrate from a recording of still poses, in the chip's nominal units."""
     if not (poses := find_poses(samples)):
         raise KinefuseError(
@@ -119,7 +119,7 @@ def fit_intrinsics(samples: ImuSamples) -> Fit:
         )
     rest = max(poses, key=lambda pose: (pose.stop - pose.start) / (1e-9 + samples.gyro[pose].std(0).sum()) ** 2)
     gyro = SensorErrors(IDENTITY + skew.reshape(3, 3), bias[np.r_[tuple(poses)]].mean(0))
-    return Fit(
+    return IntrinsicsFit(
         Intrinsics(gyro, accel, allan(samples.select(rest)).noise),
         len(poses),
         len(turns),

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from kinefuse.calibration.imu.allan import allan
-from kinefuse.calibration.imu.intrinsics import Fit, fit_intrinsics
+from kinefuse.calibration.imu.intrinsics import IntrinsicsFit, fit_intrinsics
 from kinefuse.calibration.imu.still_poses import find_poses
 from kinefuse.cli.common import add_log_form, between, hints_in, report, say, warn
 from kinefuse.cli.tracker.boards import connect
@@ -75,7 +75,7 @@ def run_calibrate(arguments: argparse.Namespace) -> None:
     if output:
         require_writable(output)
 
-    def fitted(samples: ImuSamples) -> Fit:
+    def fitted(samples: ImuSamples) -> IntrinsicsFit:
         fit = fit_intrinsics(samples)
         if output:
             calibration_file.write_calibration(fit.intrinsics, output)

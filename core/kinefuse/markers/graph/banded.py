@@ -20,7 +20,7 @@ from kinefuse.estimation.kalman import DivergenceError
 _DAMPINGS = 1 + 10.0 ** np.arange(-14, -3, 2)  # of the diagonal, tried in turn where rounding spoils the factor
 
 
-class Normal:
+class NormalEquations:
     """JᵀJ for a Jacobian J whose last column is the residual, so that the gradient comes along."""
 
     def __init__(self, knots: int, size: int, constants: int, reach: int) -> None:
@@ -43,7 +43,7 @@ class Normal:
             _add(self.border[knots], own, border, products[:, part, both:])
         _add(self.onward, *rows, products[:, :first, first:both])
 
-    def factor(self) -> "Factored":
+    def factor(self) -> "Factorization":
         """Eliminate the knots."""
         knots, size, _ = self.border.shape
         for damping in _DAMPINGS:
@@ -53,12 +53,12 @@ class Normal:
             if not failed:
                 border = dtbtrs(root, self.border.reshape(knots * size, -1), uplo="L")[0]
                 product = np.triu(dsyrk(1.0, border, trans=1))
-                return Factored(size, root, border, self.corner - product - np.triu(product, 1).T)
+                return Factorization(size, root, border, self.corner - product - np.triu(product, 1).T)
         raise DivergenceError
 
 
 @dataclass(frozen=True, eq=False)
-class Factored:
+class Factorization:
     """Normal equations with the knots eliminated."""
 
     size: int

@@ -10,10 +10,10 @@ import numpy as np
 
 from kinefuse.arrays import Array, smooth
 from kinefuse.markers.detectors import Detectors
-from kinefuse.markers.graph.banded import Factored
-from kinefuse.markers.graph.chain import Chain, Mark
-from kinefuse.markers.graph.optimizer import Graph
-from kinefuse.markers.graph.state import Located
+from kinefuse.markers.graph.banded import Factorization
+from kinefuse.markers.graph.chain import BodyMarker, Chain
+from kinefuse.markers.graph.optimizer import FactorGraph
+from kinefuse.markers.graph.state import LinearizedPoints
 from kinefuse.progress import Progress, unheard
 
 ROUNDS = 8  # of adapting
@@ -28,7 +28,7 @@ MEDIAN_SIZE = 0.6745  # of a standard normal variable
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class SolvedChain:
     """A chain at its optimum."""
 
     chain: Chain
@@ -39,7 +39,7 @@ class Solved:
         located = self.chain.locate(time, offset)
         return located.points, self._spread(located)
 
-    def _spread(self, located: Located) -> Array:
+    def _spread(self, located: LinearizedPoints) -> Array:
         own = located.columns[located.columns < self.covariance.shape[1]]
         slopes = located.slopes[..., : len(own)]
         return slopes @ self.covariance[:, own[:, None], own][located.interval] @ slopes.swapaxes(1, 2)
@@ -52,7 +52,7 @@ class Solved:
         squares = np.stack([(links.residual[:, rows] ** 2).sum(1) for rows in groups], 1)
         return squares, np.stack([redundancy[:, rows].sum(1) for rows in groups], 1)
 
-    def misses(self, mark: Mark, detectors: Detectors) -> Array:
+    def misses(self, mark: BodyMarker, detectors: Detectors) -> Array:
         """(frames, detectors) each reading's residual over its expected size; NaN where unseen."""
         located = self.chain.locate(mark.seen.time, mark.offset)
         readings, depth = detectors.read(located.points)
@@ -61,15 +61,15 @@ class Solved:
         return (mark.seen.readings - readings) / np.sqrt(np.maximum(variance - followed, 0.05 * variance))
 
 
-def solutions(graph: Graph, factors: list[Factored]) -> list[Solved]:
+def solutions(graph: FactorGraph, factors: list[Factorization]) -> list[SolvedChain]:
     """Each chain of an optimized graph, with its covariances."""
     found: dict[int, Array] = {}
     for group, factored in zip(graph.groups, factors, strict=True):
         found.update(zip(group, factored.covariances(list(graph.rows(group).values())), strict=True))
-    return [Solved(chain, found[index]) for index, chain in enumerate(graph.chains)]
+    return [SolvedChain(chain, found[index]) for index, chain in enumerate(graph.chains)]
 
 
-def solve_batch(graph: Graph, progress: Progress = unheard) -> tuple[Graph, list[Solved]]:
+def solve_batch(graph: FactorGraph, progress: Progress = unheard) -> tuple[FactorGraph, list[SolvedChain]]:
     """The graph at its optimum with adapted noise, and each chain's solution."""
     stated = graph.chains
     for turn in range(ROUNDS):
@@ -84,7 +84,7 @@ def solve_batch(graph: Graph, progress: Progress = unheard) -> tuple[Graph, list
     return graph, solutions(graph, factors)
 
 
-def _adapted(solved: Solved, stated: Chain, detectors: Detectors) -> Chain:
+def _adapted(solved: SolvedChain, stated: Chain, detectors: Detectors) -> Chain:
     chain, marks = solved.chain, []
     for mark, first in zip(chain.marks, stated.marks, strict=True):
         # Medians, which outliers spare. A detector that saw little takes the level of all.

@@ -7,13 +7,13 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.geometry.rotations import from_rotvec, length
-from kinefuse.markers.bodies import Tracked
-from kinefuse.markers.detectors import Detectors, Seen
+from kinefuse.markers.bodies import MarkerBody
+from kinefuse.markers.detectors import Detectors, MarkerReadings
 from kinefuse.markers.findings import Finding
 from kinefuse.markers.graph.batch import solve_batch
 from kinefuse.markers.graph.chain import Chain
-from kinefuse.markers.graph.optimizer import CAMERA_DOUBT, Graph
-from kinefuse.markers.triangulation import OUTLIER, Fixes
+from kinefuse.markers.graph.optimizer import CAMERA_DOUBT, FactorGraph
+from kinefuse.markers.triangulation import OUTLIER, Triangulation
 from kinefuse.vision.camera import Camera
 
 SPAN, CHAINS, FRAMES = 40.0, 8, 2000  # s, bodies and frames of each marker that the cameras are refined on
@@ -22,7 +22,7 @@ SHARPENINGS = 5
 BUMPED = 0.002  # m by which a correction must move a point 3 m away to be worth a word
 
 
-def biased(fixes: Iterable[Fixes]) -> bool:
+def biased(fixes: Iterable[Triangulation]) -> bool:
     """Whether the cameras disagree in a lasting way, as they do when one has been moved."""
     sums = np.zeros(3)
     for one in (one for one in fixes if not one.interpolated):
@@ -34,7 +34,10 @@ def biased(fixes: Iterable[Fixes]) -> bool:
 
 
 def refine_cameras(
-    cameras: Mapping[str, Camera], detectors: Detectors, bodies: Sequence[Tracked], seen: Mapping[str, Seen]
+    cameras: Mapping[str, Camera],
+    detectors: Detectors,
+    bodies: Sequence[MarkerBody],
+    seen: Mapping[str, MarkerReadings],
 ) -> tuple[dict[str, Camera], Detectors, list[Finding]]:
     """The cameras where the best seen bodies put them. The frame of the room stays where most cameras have it."""
     chains: list[Chain] = []
@@ -44,7 +47,7 @@ def refine_cameras(
         chains += body.chains({name: one[:: len(one) // FRAMES + 1] for name, one in within.items()}, start, end)
     if not chains:
         return dict(cameras), detectors, []
-    graph = solve_batch(Graph(detectors, chains, cameras=np.zeros((len(detectors.centres), 6))))[0]
+    graph = solve_batch(FactorGraph(detectors, chains, cameras=np.zeros((len(detectors.centres), 6))))[0]
     for _ in range(SHARPENINGS):
         # Equal priors would share one camera's error among all, and move the room. So each is set to what it needed.
         needed = np.sqrt(((graph.estimate.cameras / CAMERA_DOUBT) ** 2).mean(1, keepdims=True))

@@ -7,32 +7,32 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.markers.detectors import Seen
-from kinefuse.markers.graph.imu_factor import Inertial
-from kinefuse.markers.graph.motion_prior import Coasting
-from kinefuse.markers.graph.state import Links, Located, State
+from kinefuse.markers.detectors import MarkerReadings
+from kinefuse.markers.graph.imu_factor import ImuModel
+from kinefuse.markers.graph.motion_prior import WhiteJerkModel
+from kinefuse.markers.graph.state import ChainState, LinearizedPoints, MotionFactors
 
-Model: TypeAlias = Inertial | Coasting
+Model: TypeAlias = ImuModel | WhiteJerkModel
 
 
 @dataclass(frozen=True, eq=False)
-class Mark:
+class BodyMarker:
     """A marker on a body."""
 
     name: str
     offset: Array  # (3,) metres in the body's frame
-    seen: Seen
+    seen: MarkerReadings
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
+class PriorFactor:
     """What is known of a chain's first knot and its constants: the cost |root · (their distance from `at`, 1)|²."""
 
-    at: State  # of one knot
+    at: ChainState  # of one knot
     root: Array  # (rows, size + constants + 1)
 
     @classmethod
-    def around(cls, at: State, sigmas: Array) -> "Prior":
+    def around(cls, at: ChainState, sigmas: Array) -> "PriorFactor":
         """Independent errors."""
         return cls(at, np.hstack([np.diag(1 / sigmas), np.zeros((len(sigmas), 1))]))
 
@@ -42,9 +42,9 @@ class Chain:
     """One marker or rigid body: its factors, and the present estimate."""
 
     model: Model
-    marks: tuple[Mark, ...]
-    prior: Prior
-    state: State
+    marks: tuple[BodyMarker, ...]
+    prior: PriorFactor
+    state: ChainState
     looseness: Array  # (knots - 1, 2) the adapted noise over the model's own, for turning and for moving
 
     @cached_property
@@ -52,7 +52,7 @@ class Chain:
         """Each mark's frames, as the model prepared them."""
         return [self.model.moments(mark.seen.time, self.state) for mark in self.marks]
 
-    def locate(self, time: Array, offset: Array) -> Located:
+    def locate(self, time: Array, offset: Array) -> LinearizedPoints:
         """Where a point of the body is at `time`."""
         moments: Any = self.model.moments(time, self.state)
         return self.model.locate(self.state, moments, offset)
@@ -62,7 +62,7 @@ class Chain:
         moments: Any = self.model.moments(time, self.state)
         return self.model.rotations(self.state, moments)
 
-    def links(self, state: State) -> Links:
+    def links(self, state: ChainState) -> MotionFactors:
         """The model's links with the adapted noise."""
         links = self.model.links(state)
         for rows, looseness in zip((self.model.turning, self.model.moving), self.looseness.T, strict=True):
@@ -70,7 +70,7 @@ class Chain:
             links.slopes[:, rows] /= looseness[:, None, None]
         return links
 
-    def cut(self, first: int, last: int, prior: Prior) -> "Chain":
+    def cut(self, first: int, last: int, prior: PriorFactor) -> "Chain":
         """From one knot to another, with the sightings between them. The outer knots keep those that lie beyond."""
         start = self.model.reach(first, self.state) if first else -np.inf
         end = self.model.reach(last, self.state) if last < len(self.state) - 1 else np.inf
@@ -81,7 +81,7 @@ class Chain:
 
 
 @dataclass(frozen=True, eq=False)
-class Joint:
+class JointFactor:
     """A point that two bodies share. Both have the same knots."""
 
     chains: tuple[int, int]

@@ -6,13 +6,13 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.geometry.rotations import cross, left_jacobian
-from kinefuse.markers.detectors import Detectors, Seen
+from kinefuse.markers.detectors import Detectors, MarkerReadings
 
 ROBUST = 4.0  # standard deviations at which Cauchy's loss halves a sensor's weight
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class DetectorFactors:
     """The factors of each frame, summed in terms of the point. The other columns are the cameras' and the residual."""
 
     cost: float
@@ -21,7 +21,9 @@ class Fit:
     corner: Array  # (columns, columns)
 
 
-def sight(seen: Seen, points: Array, detectors: Detectors, robust: float, corrections: Array | None = None) -> Fit:
+def linearize_readings(
+    seen: MarkerReadings, points: Array, detectors: Detectors, robust: float, corrections: Array | None = None
+) -> DetectorFactors:
     """Compare `points` (frames, 3) with the readings. `corrections`, if they are variables, made `detectors`."""
     readings, depth = detectors.read(points)
     used = np.isfinite(seen.readings)
@@ -43,4 +45,4 @@ def sight(seen: Seen, points: Array, detectors: Detectors, robust: float, correc
         )
         gradient = (housing.T @ np.einsum("fdi,fd->di", moved, miss)).reshape(-1, 1)
         corner = np.block([[blocks.reshape(corrections.size, corrections.size), gradient], [gradient.T, corner]])
-    return Fit(float(cost), product[..., :3], pull, corner)
+    return DetectorFactors(float(cost), product[..., :3], pull, corner)

@@ -12,17 +12,17 @@ import numpy as np
 from kinefuse.arrays import Array
 from kinefuse.estimation.kalman import DivergenceError
 from kinefuse.geometry.rotations import length
-from kinefuse.markers.detectors import Detectors, Seen
-from kinefuse.markers.graph.batch import MEDIAN_SIZE, NOISE_RANGE, STRAINED, TRUST, Solved, solutions, solve_batch
-from kinefuse.markers.graph.chain import Chain, Mark, Prior
-from kinefuse.markers.graph.imu_factor import Inertial
-from kinefuse.markers.graph.initial import inertial_chain
-from kinefuse.markers.graph.optimizer import Graph
+from kinefuse.markers.detectors import Detectors, MarkerReadings
+from kinefuse.markers.graph.batch import MEDIAN_SIZE, NOISE_RANGE, STRAINED, TRUST, SolvedChain, solutions, solve_batch
+from kinefuse.markers.graph.chain import BodyMarker, Chain, PriorFactor
+from kinefuse.markers.graph.imu_factor import ImuModel
+from kinefuse.markers.graph.initial import imu_chain
+from kinefuse.markers.graph.optimizer import FactorGraph
 from kinefuse.markers.graph.preintegration import steps_between
 from kinefuse.markers.graph.state import DELAY, KNOT_STEP
-from kinefuse.markers.imu_alignment import shown
-from kinefuse.markers.rigid_fit import Glimpses
-from kinefuse.markers.trace import Trace
+from kinefuse.markers.imu_alignment import optical_force
+from kinefuse.markers.rigid_fit import OpticalPath
+from kinefuse.markers.trace import MarkerTrace
 from kinefuse.markers.triangulation import sampled, triangulate_any
 from kinefuse.measurements import ImuSamples, joined
 
@@ -36,9 +36,9 @@ FORGETTING = 0.04  # of the evidence on noise, at each knot
 
 def marginalised(chain: Chain, count: int, detectors: Detectors) -> Chain:
     """The chain without its first `count` knots, whose factors are summed up in its prior."""
-    old = Graph(detectors, [chain.cut(0, count, chain.prior)])
+    old = FactorGraph(detectors, [chain.cut(0, count, chain.prior)])
     root = old.linearize(old.estimate)[1][0].factor().last_knot()
-    return chain.cut(count, len(chain.state) - 1, Prior(chain.state[count : count + 1], root))
+    return chain.cut(count, len(chain.state) - 1, PriorFactor(chain.state[count : count + 1], root))
 
 
 class FixedLag:
@@ -50,25 +50,25 @@ class FixedLag:
     def __init__(self, detectors: Detectors, shape: Array, start: float, rate: float) -> None:
         """`shape` (markers, 3) places the markers. Results come `rate` times a second from `start` on."""
         self._detectors, self._shape, self._start, self._rate = detectors, shape, start, rate
-        self._seen: list[Seen] = []
+        self._seen: list[MarkerReadings] = []
         self._imu: list[ImuSamples] = []
         self._chain: Chain | None = None
         self._knot, self._since, self._retry, self._strikes, self._settled = 0, start, 0, 0, False
         self._redundancy = np.zeros(2)
         self.misfits: list[float] = []  # the last times at which the IMU and the cameras disagreed
 
-    def update(self, seen: Sequence[Seen], imu: ImuSamples, now: float) -> Trace:
+    def update(self, seen: Sequence[MarkerReadings], imu: ImuSamples, now: float) -> MarkerTrace:
         """Hear what came since the last call, which is everything up to `now`, and give the new results."""
         self._seen = [old.then(new) for old, new in zip(self._seen, seen, strict=True)] if self._seen else list(seen)
         self._imu = [joined([*self._imu, imu])]
-        traces = [Trace.unknown(np.zeros(0), len(self._shape))]
+        traces = [MarkerTrace.unknown(np.zeros(0), len(self._shape))]
         while self._time(self._knot + 1) <= now + 1e-9:
             self._knot += 1
             traces.append(self._advance(self._time(self._knot)))
         oldest = self._time(self._knot) - MEMORY - KNOT_STEP
         self._seen = [one.during(oldest, np.inf) for one in self._seen]
         self._imu = [self._samples(oldest, np.inf)]
-        return Trace.joined(traces)
+        return MarkerTrace.joined(traces)
 
     def _time(self, knot: int) -> float:
         return self._start + knot * KNOT_STEP
@@ -78,9 +78,9 @@ class FixedLag:
         first, last = np.searchsorted(self._imu[0].time, [start, end + 1e-9])
         return self._imu[0].select(slice(max(first - 2, 0), last))
 
-    def _advance(self, now: float) -> Trace:
+    def _advance(self, now: float) -> MarkerTrace:
         first, last = np.ceil((np.array([self._knot - 1, self._knot]) * KNOT_STEP) * self._rate - 1e-6)
-        trace = Trace.unknown(self._start + np.arange(first, last) / self._rate, len(self._shape))
+        trace = MarkerTrace.unknown(self._start + np.arange(first, last) / self._rate, len(self._shape))
         try:
             if (self._chain is None or not self._settled) and self._knot >= self._retry:
                 self._begin(now)
@@ -111,27 +111,29 @@ class FixedLag:
             return
         self._retry, knots = self._knot + RETRY, now - KNOT_STEP * np.arange(count + 1, 0, -1)
         time, samples = np.arange(knots[0], knots[-1], 1 / self._rate), self._samples(knots[0], now)
-        glimpses = Glimpses.of(time, self._triangulated(time, now)[0], self._shape)
+        glimpses = OpticalPath.of(time, self._triangulated(time, now)[0], self._shape)
         if glimpses is None or len(samples) < count / 4:
             return
-        force, valid = shown(knots, glimpses)
+        force, valid = optical_force(knots, glimpses)
         lively = glimpses.rotation is not None or length(force[valid, :2]).max(initial=0) > LIVELY
         if not valid.any() or (self._chain is not None and not (lively and valid.mean() > 0.5)):
             return
-        marks = [Mark("", at, one.during(knots[0], knots[-1])) for at, one in zip(self._shape, self._seen, strict=True)]
-        chain = inertial_chain(knots, marks, glimpses, steps_between(samples, knots))
-        chain = solve_batch(Graph(self._detectors, [chain]))[0].chains[0]
+        marks = [
+            BodyMarker("", at, one.during(knots[0], knots[-1])) for at, one in zip(self._shape, self._seen, strict=True)
+        ]
+        chain = imu_chain(knots, marks, glimpses, steps_between(samples, knots))
+        chain = solve_batch(FactorGraph(self._detectors, [chain]))[0].chains[0]
         self._chain, self._settled = (
             marginalised(chain, count - LAG, self._detectors),
             lively and count * KNOT_STEP > MEMORY - 0.1,
         )
 
-    def _slide(self, chain: Chain, now: float) -> Solved:
+    def _slide(self, chain: Chain, now: float) -> SolvedChain:
         """Drop the oldest knot, add one at `now`, and solve."""
         chain, knots = marginalised(chain, 1, self._detectors), np.array([now - KNOT_STEP, now])
-        assert isinstance(chain.model, Inertial)
+        assert isinstance(chain.model, ImuModel)
         steps = steps_between(self._samples(now - 2 * KNOT_STEP, now), knots, chain.model.motion.rate.shape[1])
-        model = chain.model.then(Inertial.of(knots, steps, chain.state[-1:]))
+        model = chain.model.then(ImuModel.of(knots, steps, chain.state[-1:]))
         state = chain.state.then(model.predict(chain.state))
         span = model.reach(0, state), now - max(state.constants[DELAY][0], 0)
         marks = tuple(
@@ -139,11 +141,11 @@ class FixedLag:
             for mark, one in zip(chain.marks, self._seen, strict=True)
         )
         chain = Chain(model, marks, chain.prior, state, chain.looseness[[*range(LAG - 1), -1]])
-        (solved,) = solutions(*Graph(self._detectors, [chain]).optimized(6, 20.0))
+        (solved,) = solutions(*FactorGraph(self._detectors, [chain]).optimized(6, 20.0))
         self._chain = self._adapted(solved, now)
         return solved
 
-    def _adapted(self, solved: Solved, now: float) -> Chain:
+    def _adapted(self, solved: SolvedChain, now: float) -> Chain:
         """Move the noise levels a little toward what the window shows, and count a strike if it is far off."""
         chain, marks, wild = solved.chain, [], []
         for mark, stated in zip(chain.marks, self._seen, strict=True):

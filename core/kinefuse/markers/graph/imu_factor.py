@@ -19,7 +19,7 @@ from kinefuse.geometry.rotations import (
     skew,
     to_rotvec,
 )
-from kinefuse.markers.graph.preintegration import Preintegrated, Steps, preintegrate
+from kinefuse.markers.graph.preintegration import ImuSteps, Preintegrated, preintegrate
 from kinefuse.markers.graph.state import (
     ACCEL_BIAS,
     ATTITUDE,
@@ -32,9 +32,9 @@ from kinefuse.markers.graph.state import (
     POSITION,
     SIZE,
     VELOCITY,
-    Links,
-    Located,
-    State,
+    ChainState,
+    LinearizedPoints,
+    MotionFactors,
     hermite,
     intervals,
 )
@@ -46,7 +46,7 @@ _LOCATING = np.r_[POSITION, VELOCITY, ATTITUDE, SIZE + np.r_[POSITION, VELOCITY]
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class ImuInterpolation:
     """Times between knots. The path there is the cubic between the two knots, plus the IMU's detour from a cubic.
 
     That is its mean given both knots, and its spread is a few µm. So every sighting counts at its own time, while the
@@ -62,13 +62,13 @@ class Moments:
 
 
 @dataclass(frozen=True, eq=False)
-class Inertial:
+class ImuModel:
     """The motion model of a body with an IMU. The knots are on the IMU's clock."""
 
     knots: Array  # (knots,) seconds, evenly spaced
     motion: Preintegrated
     imu_from_body: Array  # (3, 3), before the turn in the constants
-    steps: Steps | None = None  # to integrate again
+    steps: ImuSteps | None = None  # to integrate again
 
     size: ClassVar = SIZE
     turning: ClassVar = slice(0, 3)  # the rows of a link whose noise is adapted, in two groups
@@ -76,40 +76,40 @@ class Inertial:
     looseness: ClassVar = (1.0, 3000.0)  # how far: no chip is better than its data sheet
 
     @classmethod
-    def of(cls, knots: Array, steps: Steps, state: State, imu_from_body: Array = IDENTITY) -> "Inertial":
+    def of(cls, knots: Array, steps: ImuSteps, state: ChainState, imu_from_body: Array = IDENTITY) -> "ImuModel":
         """Preintegrated with the errors that `state` holds."""
         motion = preintegrate(steps, state.values[: len(knots) - 1, _BIASES], state.constants[:CHIP])
         return cls(knots, motion, imu_from_body, steps)
 
-    def refreshed(self, state: State) -> "Inertial":
+    def refreshed(self, state: ChainState) -> "ImuModel":
         """Preintegrated again."""
         return self if self.steps is None else self.of(self.knots, self.steps, state, self.imu_from_body)
 
-    def cut(self, first: int, last: int) -> "Inertial":
+    def cut(self, first: int, last: int) -> "ImuModel":
         """From one knot to another."""
-        return Inertial(self.knots[first : last + 1], self.motion[first:last], self.imu_from_body)
+        return ImuModel(self.knots[first : last + 1], self.motion[first:last], self.imu_from_body)
 
-    def then(self, later: "Inertial") -> "Inertial":
+    def then(self, later: "ImuModel") -> "ImuModel":
         """Followed by a model that starts at this one's last knot."""
         return replace(self, knots=np.append(self.knots, later.knots[1:]), motion=self.motion.then(later.motion))
 
-    def reach(self, knot: int, state: State) -> float:
+    def reach(self, knot: int, state: ChainState) -> float:
         """The time on the cameras' clock from which sightings lie after this knot."""
         return float(self.knots[knot] - state.constants[DELAY][0])
 
-    def predict(self, state: State) -> State:
+    def predict(self, state: ChainState) -> ChainState:
         """The last knot, from the one before it."""
         values, attitude, seconds = state.values[-1].copy(), state.attitude[-1], self.knots[-1] - self.knots[-2]
         fall = _gravity(state) * seconds
         values[POSITION] += (values[VELOCITY] + fall / 2) * seconds + attitude @ self.motion.position[-1, -1]
         values[VELOCITY] += fall + attitude @ self.motion.velocity[-1, -1]
-        return State(values[None], attitude @ self.motion.rotation[-1:, -1], state.constants)
+        return ChainState(values[None], attitude @ self.motion.rotation[-1:, -1], state.constants)
 
     @cached_property
     def _whitening(self) -> Array:
         return np.linalg.inv(np.linalg.cholesky(self.motion.covariance))
 
-    def links(self, state: State) -> Links:
+    def links(self, state: ChainState) -> MotionFactors:
         """The IMU factor, then the bias walk."""
         motion, values, count = self.motion, state.values, len(state) - 1
         seconds, back = self.knots[1] - self.knots[0], inverse(state.attitude[:-1])
@@ -143,9 +143,9 @@ class Inertial:
         slopes[:, :9] = self._whitening @ slopes[:, :9]
         walk = 1 / (np.repeat([GYRO_BIAS_WALK, ACCEL_BIAS_WALK], 3) * np.sqrt(seconds))
         early[:, range(9, SIZE), _BIASES], late[:, range(9, SIZE), _BIASES] = -walk, walk
-        return Links(np.hstack([rotate(self._whitening, miss), change[:, _BIASES] * walk]), slopes)
+        return MotionFactors(np.hstack([rotate(self._whitening, miss), change[:, _BIASES] * walk]), slopes)
 
-    def moments(self, time: Array, state: State) -> Moments:
+    def moments(self, time: Array, state: ChainState) -> ImuInterpolation:
         """Prepare `time`, on the cameras' clock, for `locate`."""
         motion, delay, seconds = self.motion, float(state.constants[DELAY][0]), self.knots[1] - self.knots[0]
         (interval, share), count = intervals(self.knots, time + delay), motion.rate.shape[1]
@@ -158,9 +158,9 @@ class Inertial:
         weights = np.stack([hermite(share, seconds), hermite(share, seconds, derivative=1)], 1)
         end = np.stack([motion.position[interval, -1], motion.velocity[interval, -1]], 1)
         detour = np.stack([position, velocity], 1) - weights[..., 2:] @ end
-        return Moments(interval, weights, detour, rotation, rotate(rotation, rate), delay)
+        return ImuInterpolation(interval, weights, detour, rotation, rotate(rotation, rate), delay)
 
-    def locate(self, state: State, moments: Moments, offset: Array) -> Located:
+    def locate(self, state: ChainState, moments: ImuInterpolation, offset: Array) -> LinearizedPoints:
         """Where the point at `offset` in the body's frame is."""
         constants, interval, attitude = state.constants, moments.interval, state.attitude[moments.interval]
         ends = np.hstack([state.values[interval, :6], state.values[interval + 1, :6]]).reshape(-1, 4, 3)
@@ -175,13 +175,13 @@ class Inertial:
         slopes[..., 6:9], slopes[..., 15] = skew(-aside), cubic[:, 1] + speed
         slopes[..., 16:19] = attitude @ (IDENTITY + late * skew(moments.rate)) @ moments.rotation
         slopes[..., 19:] = slopes[..., 16:19] @ (skew(-mounted) @ left_jacobian(constants[MOUNT]))
-        return Located(interval, cubic[:, 0] + late * cubic[:, 1] + aside, slopes, _LOCATING)
+        return LinearizedPoints(interval, cubic[:, 0] + late * cubic[:, 1] + aside, slopes, _LOCATING)
 
-    def rotations(self, state: State, moments: Moments) -> Array:
+    def rotations(self, state: ChainState, moments: ImuInterpolation) -> Array:
         """(frames, 3, 3) world_from_body."""
         imu_from_body = from_rotvec(state.constants[MOUNT]) @ self.imu_from_body
         return state.attitude[moments.interval] @ moments.rotation @ imu_from_body
 
 
-def _gravity(state: State) -> Array:
+def _gravity(state: ChainState) -> Array:
     return state.constants[GRAVITY_ERROR] - GRAVITY * Z

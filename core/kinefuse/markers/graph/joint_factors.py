@@ -9,9 +9,9 @@ from kinefuse.arrays import Array, moving_average, runs
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import inverse, length, rotate
 from kinefuse.markers.detectors import Detectors
-from kinefuse.markers.graph.batch import Solved, solutions
-from kinefuse.markers.graph.chain import Chain, Joint, Prior
-from kinefuse.markers.graph.optimizer import Graph
+from kinefuse.markers.graph.batch import SolvedChain, solutions
+from kinefuse.markers.graph.chain import Chain, JointFactor, PriorFactor
+from kinefuse.markers.graph.optimizer import FactorGraph
 from kinefuse.markers.graph.state import KNOT_STEP, SIZE
 
 WEAK = 0.002  # m by which a body's markers must be less certain than usual before its joints are asked
@@ -24,12 +24,12 @@ LEAST_KNOTS = 25
 @dataclass(frozen=True, eq=False)
 class _Limb:
     name: str
-    solved: Solved
+    solved: SolvedChain
     first: int  # its first knot, counted from time 0
     weak: Array  # (knots,)
 
     @classmethod
-    def of(cls, name: str, solved: Solved) -> "_Limb":
+    def of(cls, name: str, solved: SolvedChain) -> "_Limb":
         knots = solved.chain.model.knots
         spread = np.max([np.einsum("kii->k", solved.points(knots, mark.offset)[1]) for mark in solved.chain.marks], 0)
         sigma = np.sqrt(np.maximum(spread, 0))
@@ -43,13 +43,15 @@ class _Limb:
         """The knots from `start` up to `end`. What came before is summed up by its solution's own spread."""
         chain, first = self.solved.chain, start - self.first
         sigmas = np.sqrt(np.abs(self.solved.covariance[first].diagonal()[:SIZE]))
-        prior = Prior.around(chain.state[first : first + 1], np.append(sigmas, np.ones(len(chain.state.constants))))
+        prior = PriorFactor.around(
+            chain.state[first : first + 1], np.append(sigmas, np.ones(len(chain.state.constants)))
+        )
         return chain.cut(first, end - 1 - self.first, prior)
 
 
 def support(
-    solved: Sequence[tuple[str, Solved]], joints: Mapping[tuple[str, str], Array | None], detectors: Detectors
-) -> tuple[list[tuple[str, Solved]], set[tuple[str, str]]]:
+    solved: Sequence[tuple[str, SolvedChain]], joints: Mapping[tuple[str, str], Array | None], detectors: Detectors
+) -> tuple[list[tuple[str, SolvedChain]], set[tuple[str, str]]]:
     """Better solutions for the stretches in which a body is poorly seen, and the joints that proved to be none.
 
     `joints` gives the common point in both bodies' frames (2, 3), or None where the motion must show it.
@@ -101,7 +103,7 @@ def pivot(a: Pose, b: Pose, guess: Array, pull: float) -> Array:
 
 def _window(
     limb: _Limb, ties: Mapping[_Limb, list[tuple[_Limb, Array, float]]], start: int, end: int, detectors: Detectors
-) -> Solved | None:
+) -> SolvedChain | None:
     """Solve a body along with its neighbours, and with theirs where they are poorly seen too."""
     members, joints, asking = [limb], [], [limb]
     for _ in range(3):
@@ -114,9 +116,9 @@ def _window(
                     and (other not in members or members.index(other) > members.index(one))
                 ):
                     members += [other] * (other not in members)
-                    joints.append(Joint((members.index(one), members.index(other)), offsets, SLOW_PLAY * play))
+                    joints.append(JointFactor((members.index(one), members.index(other)), offsets, SLOW_PLAY * play))
         asking = [one for one in members[added:] if one.weak[start - one.first : end - one.first].any()]
     if not joints or end - start < 3:
         return None
-    graph = Graph(detectors, [one.cut(start, end) for one in members], joints, calibrate=False)
+    graph = FactorGraph(detectors, [one.cut(start, end) for one in members], joints, calibrate=False)
     return solutions(*graph.optimized())[0]

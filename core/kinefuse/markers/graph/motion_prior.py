@@ -20,13 +20,23 @@ from kinefuse.geometry.rotations import (
     skew,
     to_rotvec,
 )
-from kinefuse.markers.graph.state import ATTITUDE, POINT_SIZE, RATE, SIZE, Links, Located, State, hermite, intervals
+from kinefuse.markers.graph.state import (
+    ATTITUDE,
+    POINT_SIZE,
+    RATE,
+    SIZE,
+    ChainState,
+    LinearizedPoints,
+    MotionFactors,
+    hermite,
+    intervals,
+)
 
 JERK, SWERVE = 20.0, 6.0  # m/s³ and rad/s² per √Hz, of a limb in ordinary motion; the graph adapts them
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class SplineWeights:
     """Times between knots."""
 
     interval: Array  # (frames,)
@@ -35,7 +45,7 @@ class Moments:
 
 
 @dataclass(frozen=True, eq=False)
-class Coasting:
+class WhiteJerkModel:
     """The motion model of a rigid body with no IMU, or with `size` at `POINT_SIZE` of a lone marker."""
 
     knots: Array  # (knots,) seconds, evenly spaced
@@ -45,15 +55,15 @@ class Coasting:
     turning: ClassVar = slice(9, 15)
     looseness: ClassVar = (0.1, 100.0)  # how far
 
-    def refreshed(self, _state: State) -> "Coasting":
+    def refreshed(self, _state: ChainState) -> "WhiteJerkModel":
         """Nothing here depends on the state."""
         return self
 
-    def cut(self, first: int, last: int) -> "Coasting":
+    def cut(self, first: int, last: int) -> "WhiteJerkModel":
         """From one knot to another."""
         return replace(self, knots=self.knots[first : last + 1])
 
-    def reach(self, knot: int, _state: State) -> float:
+    def reach(self, knot: int, _state: ChainState) -> float:
         """The time from which sightings lie after this knot."""
         return float(self.knots[knot])
 
@@ -75,30 +85,30 @@ class Coasting:
         one_axis[3:, 3:] = SWERVE**2 * np.array(moving)[1:, 1:]
         return np.kron(np.linalg.inv(np.linalg.cholesky(one_axis)), IDENTITY)[: self.size, : self.size]
 
-    def links(self, state: State) -> Links:
+    def links(self, state: ChainState) -> MotionFactors:
         """How far each knot is from where the one before it would coast to."""
         miss = state.values[1:] - state.values[:-1] @ self._transition.T
         slopes = np.hstack([-self._transition, np.eye(self.size)])
         if self.size == POINT_SIZE:
-            return Links(miss @ self._whitening.T, np.tile(self._whitening @ slopes, (len(miss), 1, 1)))
+            return MotionFactors(miss @ self._whitening.T, np.tile(self._whitening @ slopes, (len(miss), 1, 1)))
         turn = to_rotvec(state.attitude[1:] @ inverse(state.attitude[:-1]))
         miss[:, ATTITUDE] = turn - state.values[:-1, RATE] * self._seconds
         slopes, unbend = np.tile(slopes, (len(miss), 1, 1)), inverse_left_jacobian(turn)
         slopes[:, ATTITUDE, ATTITUDE], slopes[..., SIZE:][:, ATTITUDE, ATTITUDE] = -inverse(unbend), unbend
-        return Links(miss @ self._whitening.T, self._whitening @ slopes)
+        return MotionFactors(miss @ self._whitening.T, self._whitening @ slopes)
 
-    def moments(self, time: Array, _state: State) -> Moments:
+    def moments(self, time: Array, _state: ChainState) -> SplineWeights:
         """Prepare `time` for `locate`."""
         interval, share = intervals(self.knots, time)
-        return Moments(interval, hermite(share, self._seconds, 3), hermite(share, self._seconds))
+        return SplineWeights(interval, hermite(share, self._seconds, 3), hermite(share, self._seconds))
 
-    def _turns(self, state: State, moments: Moments) -> tuple[Array, Array]:
+    def _turns(self, state: ChainState, moments: SplineWeights) -> tuple[Array, Array]:
         """From the knot before each moment: the turn to the moment, and that to the next knot."""
         whole = to_rotvec(state.attitude[1:] @ inverse(state.attitude[:-1]))
         ends = np.stack([state.values[:-1, RATE], whole, state.values[1:, RATE]], 1)[moments.interval]
         return (moments.cubic[:, None, 1:] @ ends)[:, 0], ends[:, 1]
 
-    def locate(self, state: State, moments: Moments, offset: Array) -> Located:
+    def locate(self, state: ChainState, moments: SplineWeights, offset: Array) -> LinearizedPoints:
         """Where the point at `offset` in the body's frame is."""
         interval, count = moments.interval, len(moments.interval)
         ends = np.hstack([state.values[interval, :POINT_SIZE], state.values[interval + 1, :POINT_SIZE]])
@@ -116,9 +126,9 @@ class Coasting:
             _, early, late_turn, late = skew(-arm) @ left_jacobian(turn) * moments.cubic.T[..., None, None]
             slopes[:, :, 0, ATTITUDE] = skew(-arm) @ onward - late_turn @ inverse(unbend)
             slopes[:, :, 1, ATTITUDE], slopes[:, :, 0, RATE], slopes[:, :, 1, RATE] = late_turn @ unbend, early, late
-        return Located(interval, points, slopes.reshape(count, 3, 2 * self.size), np.arange(2 * self.size))
+        return LinearizedPoints(interval, points, slopes.reshape(count, 3, 2 * self.size), np.arange(2 * self.size))
 
-    def rotations(self, state: State, moments: Moments) -> Array:
+    def rotations(self, state: ChainState, moments: SplineWeights) -> Array:
         """(frames, 3, 3) world_from_body."""
         attitude = state.attitude[moments.interval]
         return from_rotvec(self._turns(state, moments)[0]) @ attitude if self.size == SIZE else attitude

@@ -6,17 +6,17 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.geometry.rotations import inverse_left_jacobian
-from kinefuse.markers.graph.banded import Normal, sum_by_interval
+from kinefuse.markers.graph.banded import NormalEquations, sum_by_interval
 from kinefuse.markers.graph.chain import Chain
-from kinefuse.markers.graph.detector_factor import Fit
-from kinefuse.markers.graph.state import ATTITUDE, SIZE, Located, State
+from kinefuse.markers.graph.detector_factor import DetectorFactors
+from kinefuse.markers.graph.state import ATTITUDE, SIZE, ChainState, LinearizedPoints
 
 
 @dataclass(frozen=True, eq=False)
-class Writer:
+class ChainAssembler:
     """Knows where the chain lies in the equations."""
 
-    normal: Normal
+    normal: NormalEquations
     rows: slice  # in a knot
     constants: slice  # in the border; empty if they are no variables
 
@@ -24,7 +24,7 @@ class Writer:
         """The border's columns for the first `count` constants, and the residual."""
         return np.append(np.arange(self.constants.start, self.constants.stop)[:count], len(self.normal.corner) - 1)
 
-    def prior(self, chain: Chain, state: State) -> float:
+    def prior(self, chain: Chain, state: ChainState) -> float:
         """The prior on the first knot and the constants."""
         prior, size, rows = chain.prior, chain.model.size, self.rows
         away, border = state[:1].minus(prior.at)[0], self._border(len(state.constants))
@@ -38,7 +38,7 @@ class Writer:
         self.normal.corner[border[:, None], border] += product[size:, size:]
         return float(product[-1, -1])
 
-    def links(self, chain: Chain, state: State) -> float:
+    def links(self, chain: Chain, state: ChainState) -> float:
         """The motion model's factors."""
         links, both, rows = chain.links(state), 2 * chain.model.size, np.arange(self.rows.start, self.rows.stop)
         border = self._border(links.slopes.shape[2] - both)
@@ -48,7 +48,7 @@ class Writer:
         self.normal.corner[border[:, None], border] += (rest.swapaxes(1, 2) @ rest).sum(0)
         return float((links.residual**2).sum())
 
-    def sightings(self, located: Located, fit: Fit, tail: Array) -> float:
+    def sightings(self, located: LinearizedPoints, fit: DetectorFactors, tail: Array) -> float:
         """What the detectors say of a point, through how it depends on the variables. `tail` places `fit`'s columns."""
         size, columns, corner = self.rows.stop - self.rows.start, located.columns, self.normal.corner
         rows = self.rows.start + columns[columns < size], self.rows.start + columns[columns // size == 1] - size

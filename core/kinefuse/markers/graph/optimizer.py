@@ -11,41 +11,41 @@ from kinefuse.arrays import Array
 from kinefuse.estimation.kalman import DivergenceError
 from kinefuse.geometry.rotations import IDENTITY
 from kinefuse.markers.detectors import Detectors
-from kinefuse.markers.graph.banded import Factored, Normal, sum_by_interval
-from kinefuse.markers.graph.chain import Chain, Joint
-from kinefuse.markers.graph.detector_factor import ROBUST, sight
-from kinefuse.markers.graph.imu_factor import Inertial
-from kinefuse.markers.graph.normal_equations import Writer
-from kinefuse.markers.graph.state import ACCEL_BIAS, ACCEL_BIAS_DOUBT, DOUBTS, State
+from kinefuse.markers.graph.banded import Factorization, NormalEquations, sum_by_interval
+from kinefuse.markers.graph.chain import Chain, JointFactor
+from kinefuse.markers.graph.detector_factor import ROBUST, linearize_readings
+from kinefuse.markers.graph.imu_factor import ImuModel
+from kinefuse.markers.graph.normal_equations import ChainAssembler
+from kinefuse.markers.graph.state import ACCEL_BIAS, ACCEL_BIAS_DOUBT, DOUBTS, ChainState
 
 CAMERA_DOUBT = np.repeat([0.02, 0.01], 3)  # m and rad; these priors also hold the frame of the whole room
 HALVINGS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class GraphValues:
     """The values of all variables."""
 
-    states: Sequence[State]
+    states: Sequence[ChainState]
     cameras: Array  # (housings, 6) corrections; none unless the graph refines them
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class FactorGraph:
     """Chains that joints connect share one band. All share the cameras."""
 
     detectors: Detectors
     chains: Sequence[Chain]
-    joints: Sequence[Joint] = ()
+    joints: Sequence[JointFactor] = ()
     cameras: Array | None = None  # (housings, 6) corrections to `detectors`, if they are to be refined
     camera_doubt: Array | float = 1.0  # (housings, 1) their priors, as shares of `CAMERA_DOUBT`
     calibrate: bool = True  # whether the chains' constants are variables
     robust: float = ROBUST
 
     @property
-    def estimate(self) -> Estimate:
+    def estimate(self) -> GraphValues:
         """Where the variables are now."""
-        return Estimate(
+        return GraphValues(
             [chain.state for chain in self.chains], np.zeros((0, 6)) if self.cameras is None else self.cameras
         )
 
@@ -65,7 +65,7 @@ class Graph:
         """Where each chain's constants lie in the border. The cameras follow them, and then the residual."""
         return _packed({index: len(self.chains[index].state.constants) * self.calibrate for index in group})
 
-    def linearize(self, estimate: Estimate) -> tuple[float, list[Normal]]:
+    def linearize(self, estimate: GraphValues) -> tuple[float, list[NormalEquations]]:
         """The cost, which is twice the negative log likelihood, and each band's normal equations."""
         refining = self.cameras is not None
         detectors = self.detectors.moved(estimate.cameras) if refining else self.detectors
@@ -76,18 +76,18 @@ class Graph:
             joints = [joint for joint in self.joints if joint.chains[0] in rows]
             spans = [(index, index) for index in group] + [sorted(joint.chains) for joint in joints]
             reach = max(rows[last].stop - rows[first].start for first, last in spans) - 1
-            normals.append(normal := Normal(len(self.chains[group[0]].state), size, width, reach))
+            normals.append(normal := NormalEquations(len(self.chains[group[0]].state), size, width, reach))
             tail = np.arange(width - estimate.cameras.size, width + 1)
             for index in group:
                 chain, state, writer = (
                     self.chains[index],
                     estimate.states[index],
-                    Writer(normal, rows[index], constants[index]),
+                    ChainAssembler(normal, rows[index], constants[index]),
                 )
                 cost += writer.prior(chain, state) + writer.links(chain, state)
                 for mark, moments in zip(chain.marks, chain.moments, strict=True):
                     located = chain.model.locate(state, moments, mark.offset)
-                    fit = sight(
+                    fit = linearize_readings(
                         mark.seen, located.points, detectors, self.robust, estimate.cameras if refining else None
                     )
                     cost += writer.sightings(located, fit, tail)
@@ -102,7 +102,9 @@ class Graph:
             for chain, at in zip(self.chains, knots, strict=True)
         ]
 
-    def _join(self, joint: Joint, estimate: Estimate, normal: Normal, rows: dict[int, slice]) -> float:
+    def _join(
+        self, joint: JointFactor, estimate: GraphValues, normal: NormalEquations, rows: dict[int, slice]
+    ) -> float:
         """In each interval the two bodies put the joint in one place. Their constants count as known."""
         first, second = (
             self.chains[index].model.locate(estimate.states[index], self._midways[index], offset)
@@ -121,7 +123,7 @@ class Graph:
         normal.add(both, np.array([len(normal.corner) - 1]), products)
         return float(products[:, -1, -1].sum())
 
-    def step(self, estimate: Estimate, factors: Sequence[Factored]) -> Callable[[float], Estimate]:
+    def step(self, estimate: GraphValues, factors: Sequence[Factorization]) -> Callable[[float], GraphValues]:
         """The Gauss-Newton step, as a function from a share of it to the estimate there."""
         places = self._constants(range(len(self.chains)))
         shared = places[len(self.chains) - 1].stop
@@ -141,34 +143,34 @@ class Graph:
         if not all(np.isfinite(step).all() for step in steps.values()):
             raise DivergenceError
 
-        def along(share: float) -> Estimate:
+        def along(share: float) -> GraphValues:
             states = [
                 state.moved(share * steps[index], share * constants[places[index]] if self.calibrate else 0.0)
                 for index, state in enumerate(estimate.states)
             ]
-            return Estimate(states, estimate.cameras + share * constants[shared:].reshape(-1, 6))
+            return GraphValues(states, estimate.cameras + share * constants[shared:].reshape(-1, 6))
 
         return along
 
-    def at(self, estimate: Estimate) -> "Graph":
+    def at(self, estimate: GraphValues) -> "FactorGraph":
         """This graph with other values."""
         chains = [replace(chain, state=state) for chain, state in zip(self.chains, estimate.states, strict=True)]
         return replace(self, chains=chains, cameras=None if self.cameras is None else estimate.cameras)
 
-    def _damped(self, normal: Normal, group: Sequence[int], gain: float) -> Normal:
+    def _damped(self, normal: NormalEquations, group: Sequence[int], gain: float) -> NormalEquations:
         """Hold each IMU's bias and constants back while steps still `gain` much, in Levenberg's way.
 
         In a steady spin, any heading fits with some of them. Early steps would race along that curved valley.
         """
         weight, places = np.sqrt(max(gain, 0)), self._constants(group)
         for index, rows in self.rows(group).items():
-            if isinstance(self.chains[index].model, Inertial):
+            if isinstance(self.chains[index].model, ImuModel):
                 normal.diagonal[0, rows, rows][ACCEL_BIAS, ACCEL_BIAS] += weight * IDENTITY
                 if self.calibrate:
                     normal.corner[places[index], places[index]] += np.diag(weight * (ACCEL_BIAS_DOUBT / DOUBTS) ** 2)
         return normal
 
-    def optimized(self, iterations: int = 20, tolerance: float = 0.5) -> tuple["Graph", list[Factored]]:
+    def optimized(self, iterations: int = 20, tolerance: float = 0.5) -> tuple["FactorGraph", list[Factorization]]:
         """The graph once a step lowers the cost by less than `tolerance`, and that step's factors."""
         estimate = self.estimate
         cost, normals = self.linearize(estimate)

@@ -21,7 +21,7 @@ LOST = 2.5  # usual intervals between two samples
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class ImuSteps:
     """An IMU's signals in even steps, a whole number of which lie between two knots."""
 
     seconds: float  # of one step
@@ -30,11 +30,11 @@ class Steps:
     jerk: Array  # (intervals, steps, 3) m/s³, how fast the accelerometer's reading changes
     density: Array  # (intervals, steps, 6) of the noise
 
-    def __getitem__(self, intervals: slice) -> "Steps":
-        return Steps(self.seconds, *(part[intervals] for part in (self.rate, self.force, self.jerk, self.density)))
+    def __getitem__(self, intervals: slice) -> "ImuSteps":
+        return ImuSteps(self.seconds, *(part[intervals] for part in (self.rate, self.force, self.jerk, self.density)))
 
 
-def steps_between(samples: ImuSamples, knots: Array, count: int = 0) -> Steps:
+def steps_between(samples: ImuSamples, knots: Array, count: int = 0) -> ImuSteps:
     """Resample two or more samples onto even `knots`, with `count` steps between two, or as many as suit the rate."""
     time = samples.time
     usual, interval = float(np.median(np.diff(time))), float(knots[1] - knots[0])
@@ -51,7 +51,7 @@ def steps_between(samples: ImuSamples, knots: Array, count: int = 0) -> Steps:
     lost = (time[after] - time[before] > LOST * usual) | (middle < time[0] - usual) | (middle > time[-1] + usual)
     clipped = at_range_end(samples.values, np.zeros(6))
     blind = lost[:, None] | clipped[before] | clipped[after]
-    return Steps(
+    return ImuSteps(
         seconds,
         rate.reshape(shape),
         rotate(from_rotvec(rate * (seconds / 2)), force[1:-1]).reshape(shape),
@@ -95,7 +95,7 @@ class Preintegrated:
         return Preintegrated(*(np.concatenate([getattr(self, name), getattr(later, name)]) for name in names))
 
 
-def preintegrate(steps: Steps, biases: Array, chip: Array) -> Preintegrated:
+def preintegrate(steps: ImuSteps, biases: Array, chip: Array) -> Preintegrated:
     """With each interval's gyro and accelerometer `biases` (intervals, 6), and the `chip`'s constants."""
     dt, (intervals, count, _) = steps.seconds, steps.rate.shape
     rate = steps.rate @ (IDENTITY + chip[GYRO_MATRIX].reshape(3, 3)).T - biases[:, None, :3]

@@ -29,7 +29,7 @@ ACCEL_BIAS_DOUBT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class ChainState:
     """A path."""
 
     values: Array  # (knots, size); the attitude's columns are unused
@@ -39,20 +39,20 @@ class State:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, knots: slice) -> "State":
-        return State(self.values[knots], self.attitude[knots], self.constants)
+    def __getitem__(self, knots: slice) -> "ChainState":
+        return ChainState(self.values[knots], self.attitude[knots], self.constants)
 
-    def then(self, later: "State") -> "State":
+    def then(self, later: "ChainState") -> "ChainState":
         """These knots, followed by others."""
         values, attitude = np.vstack([self.values, later.values]), np.concatenate([self.attitude, later.attitude])
-        return State(values, attitude, later.constants)
+        return ChainState(values, attitude, later.constants)
 
-    def moved(self, step: Array, constants: Array | float = 0.0) -> "State":
+    def moved(self, step: Array, constants: Array | float = 0.0) -> "ChainState":
         """After a step (knots, size), and one of the constants."""
         turned = from_rotvec(step[:, ATTITUDE]) @ self.attitude if step.shape[1] == SIZE else self.attitude
-        return State(self.values + step, turned, self.constants + constants)
+        return ChainState(self.values + step, turned, self.constants + constants)
 
-    def minus(self, other: "State") -> Array:
+    def minus(self, other: "ChainState") -> Array:
         """The step (knots, size) that leads here from `other`."""
         step = self.values - other.values
         if step.shape[1] == SIZE:
@@ -61,7 +61,7 @@ class State:
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
+class MotionFactors:
     """The factors between neighbouring knots, whitened."""
 
     residual: Array  # (knots - 1, size)
@@ -69,7 +69,7 @@ class Links:
 
 
 @dataclass(frozen=True, eq=False)
-class Located:
+class LinearizedPoints:
     """Where a point of a body is at some moments."""
 
     interval: Array  # (frames,) the knot before each moment

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.calibration.cameras.extrinsics import pose_of
 from kinefuse.geometry.poses import Pose
 from kinefuse.vision.boards import Board, Patch
 from kinefuse.vision.camera import Camera
@@ -86,23 +85,23 @@ class Renderer:
         """The grey picture (height, width) whose exposure is centred on `time`."""
         cv2, scene = self._cv2, scene_at(time)
         light, depth = (part.copy() for part in self._room(scene.camera)) if scene.camera else map(np.copy, self._still)
-        camera_from_world = (scene.camera or pose_of(self.camera)).inverse()
+        camera_from_world = (scene.camera or self.camera.pose).inverse()
         for index, (radii, pose) in enumerate(scene.solids):
             self._solid(light, depth, radii, camera_from_world @ pose, 0.06 + 0.05 * (index % 4))
         early, late = (scene_at(time + sign * self._exposure / 2) for sign in (-1, 1))
         for index, (sheet, _) in enumerate(scene.sheets):
-            ends = [(one.camera or pose_of(self.camera)).inverse() @ one.sheets[index][1] for one in (early, late)]
+            ends = [(one.camera or self.camera.pose).inverse() @ one.sheets[index][1] for one in (early, late)]
             self._sheet(light, depth, sheet, *ends)
         coded = cv2.pow(cv2.GaussianBlur(light, (0, 0), self._blur), 1 / 2.2)
         return cv2.addWeighted(coded, 255, self.grain(), self._noise, 0, dtype=cv2.CV_8U)
 
     def depth(self, scene: Scene) -> Array:
         """The true depth (height, width) in metres."""
-        light, depth = self._room(scene.camera or pose_of(self.camera))
+        light, depth = self._room(scene.camera or self.camera.pose)
         for radii, pose in scene.solids:
-            self._solid(light, depth, radii, (scene.camera or pose_of(self.camera)).inverse() @ pose, 0)
+            self._solid(light, depth, radii, (scene.camera or self.camera.pose).inverse() @ pose, 0)
         for sheet, pose in scene.sheets:
-            seen = (scene.camera or pose_of(self.camera)).inverse() @ pose
+            seen = (scene.camera or self.camera.pose).inverse() @ pose
             self._sheet(light, depth, sheet, seen, seen)
         return depth
 
@@ -113,7 +112,7 @@ class Renderer:
 
     @cached_property
     def _still(self) -> tuple[Array, Array]:
-        return self._room(pose_of(self.camera))
+        return self._room(self.camera.pose)
 
     def _along(self, direction: Array, box: tuple[slice, slice] = (slice(None), slice(None))) -> Array:
         x, y, z = direction.tolist()
@@ -136,7 +135,7 @@ class Renderer:
         outline = np.array(
             [(x, y, 1) for x in np.linspace(low[0], high[0], 3) for y in np.linspace(low[1], high[1], 3)]
         )
-        pixels = self.camera.project(pose_of(self.camera).apply(outline))
+        pixels = self.camera.project(self.camera.pose.apply(outline))
         (left, top), (right, bottom) = (
             (pixels.min(0) - 2).clip(0).astype(int),
             (pixels.max(0) + 3).clip(0, self.camera.size).astype(int),

@@ -9,7 +9,6 @@ import numpy as np
 from kinefuse.arrays import Array
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import INDEX, Body
-from kinefuse.calibration.cameras.extrinsics import standing
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, Y, Z, about, from_quaternion, from_rotvec, length, unit
 from kinefuse.measurements import ImuSamples, PoseSamples, Samples, Sightings
@@ -147,7 +146,7 @@ def watching_feet(motion: Motion, seed: int, delay: float = 0.05) -> Stage:
         for foot in FEET
     }
     bodies = {foot: RigidBody((Tag(1 + n, 0.06),), foot) for n, foot in enumerate(FEET)}
-    camera = replace(standing(COLOUR, EYES.inverse() @ ON_HEAD), delay=delay)
+    camera = replace(COLOUR.at(EYES.inverse() @ ON_HEAD), delay=delay)
     return _performing(motion, Setup({camera.name: camera}, bodies=bodies, worn={camera.name: HEAD}), worn, head=True)
 
 
@@ -155,7 +154,7 @@ def headset(stage: Stage, seed: int) -> PoseSamples:
     """The head's pose as a headset gives it: between the eyes, at 90 Hz."""
     time = np.arange(0, stage.time[-1], 1 / 90)
     noise = np.random.default_rng(seed).normal(0, np.repeat([0.0005, 0.0005], 3), (len(time), 6))
-    return PoseSamples(HEAD, time, (stage.pose("head", time) @ EYES).nudged(noise).numbers(), 0.001)
+    return PoseSamples(HEAD, time, (stage.pose("head", time) @ EYES).boxplus(noise).numbers(), 0.001)
 
 
 def on_belt(body: Body) -> Pose:

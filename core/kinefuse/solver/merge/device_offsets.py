@@ -23,7 +23,7 @@ def sized(system: System, given: Body | None) -> tuple[Body, Pose]:
     """The body that fits a system's samples, and floor_from_system, which stands it upright on the floor."""
     times = system.centre.within(-np.inf, np.inf, MOMENTS).time
     if not system.skeleton:
-        if given or not (head := next((one for one in system.streams if system.seat(one) == "head"), None)):
+        if given or not (head := next((one for one in system.streams if system.segment_of(one) == "head"), None)):
             return given or Body(), Pose()
         eyes = np.percentile(system.at([head], times).position[0, :, 2], 90) / EYE_HEIGHT
         return Body(round(float(eyes), 2)) if 1 < eyes < MAX_HEIGHT else Body(), Pose()
@@ -64,7 +64,7 @@ def _upright(joints: Mapping[str, Array]) -> Array:
 def stance(system: System, body: Body | None, now: float) -> dict[str, Pose]:
     """sensor_from_segment for each device of a performer who stands in an N-pose, and looks ahead."""
     seated = {
-        sensor: seat for sensor in system.worn() if (seat := system.seat(sensor)) and system.streams[sensor].turns
+        sensor: seat for sensor in system.worn() if (seat := system.segment_of(sensor)) and system.streams[sensor].turns
     }
     readings = system.newest(list(seated), now - 1)
     poses = {

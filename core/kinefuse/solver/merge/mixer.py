@@ -7,7 +7,7 @@ import numpy as np
 
 from kinefuse.alignment.arrangement import Arrangement
 from kinefuse.alignment.extrinsics import BLOCK
-from kinefuse.alignment.graph import Layout, Network, Seat
+from kinefuse.alignment.graph import AlignmentGraph, Attachment, SystemFrames
 from kinefuse.alignment.streams import MAX_GAP, Readings, System
 from kinefuse.arrays import Array
 from kinefuse.body.motion import Motion, joined
@@ -29,12 +29,12 @@ class Mixer:
 
     def __init__(self, arrangement: Arrangement, body: Body | None, *, flat_floor: bool, whole: bool = False) -> None:
         """`body` is the performer's, if known. With `whole`, it is given a whole take at once."""
-        self.network, self.body = Network(arrangement, flat_floor=flat_floor, whole=whole), body
+        self.network, self.body = AlignmentGraph(arrangement, flat_floor=flat_floor, whole=whole), body
         self._whole = whole
         self._tracked: Collection[str] = ()
         self._suit: list[Motion] = []
         self._suit_body = Body()
-        self._layout, self._lead = Layout(), ""
+        self._layout, self._lead = SystemFrames(), ""
         self._sizes: dict[str, tuple[float, int, Body, Pose]] = {}
         self._handover, self._glide, self._footing = Handover(), Glide(), Footing()
 
@@ -67,16 +67,16 @@ class Mixer:
         self.network.remove(SUIT)
         self._suit = []
 
-    def pose(self, time: Array, suit: Motion | None, layout: Layout | None = None) -> Motion | None:
+    def pose(self, time: Array, suit: Motion | None, layout: SystemFrames | None = None) -> Motion | None:
         """The body at the next `time`s, which are the `suit`'s if there is one. None until there is a body.
 
-        A `layout` for just these frames replaces the one that the network has found so far.
+        A `frames` for just these frames replaces the one that the network has found so far.
         """
         if layout is None:
-            layout, before = self.network.layout, self._layout
+            layout, before = self.network.frames, self._layout
             if layout is not before and self._lead in layout.world_from and self._lead in before.world_from:
                 jump = before.world_from[self._lead] @ layout.world_from[self._lead].inverse()
-                self._glide.hold(jump, grounded=self._lead == SUIT and self.network.placer.flat_floor)
+                self._glide.hold(jump, grounded=self._lead == SUIT and self.network.tree.flat_floor)
             self._layout = layout
         systems = [self.network.systems[name] for name in layout.world_from if name in self.network.systems]
         systems.sort(key=lambda system: system.standing, reverse=True)
@@ -107,7 +107,7 @@ class Mixer:
 
             def settle(motion: Motion) -> Motion:
                 motion = self._glide.apply(motion)
-                anchored = suit and lead.name == SUIT and len(self.network.placer.world_from) > 1
+                anchored = suit and lead.name == SUIT and len(self.network.tree.world_from) > 1
                 return self._footing.apply(motion, suit) if suit and anchored else motion
 
             if motion := merged(body, time, list(views.values()), settle):
@@ -138,8 +138,8 @@ class Mixer:
             self._sizes[system.name] = since, len(RESIZING) if self._whole else done + 1, body, floor
         return body, floor
 
-    def _read(self, system: System, time: Array, layout: Layout) -> tuple[list[str], Readings]:
-        sensors = [sensor for sensor in system.worn() if system.seat(sensor)]
+    def _read(self, system: System, time: Array, layout: SystemFrames) -> tuple[list[str], Readings]:
+        sensors = [sensor for sensor in system.worn() if system.segment_of(sensor)]
         if self._whole:
             readings = system.at(sensors, time := time + layout.delays.get(system.name, 0))
         else:
@@ -155,7 +155,7 @@ class Mixer:
         readings: Readings,
         run: slice,
         world_from: Pose,
-        layout: Layout,
+        layout: SystemFrames,
     ) -> View | None:
         known = readings.known[:, run.start].tolist()
         if sum(known) <= (len(known) / 2 if system.skeleton else 0):
@@ -163,7 +163,7 @@ class Mixer:
         poses = world_from @ Pose(readings.rotation[:, run], readings.position[:, run])
         positions, rotations, seats = {}, {}, {}
         for index, sensor in enumerate(sensors):
-            if (segment := system.seat(sensor)) and (known[index] or system.skeleton):
+            if (segment := system.segment_of(sensor)) and (known[index] or system.skeleton):
                 positions[segment] = poses.position[index]
                 if system.streams[sensor].turns:
                     rotations[segment] = poses.rotation[index]
@@ -179,18 +179,18 @@ class Mixer:
             None if system.skeleton else seats,
         )
 
-    def _seat(self, source: str, sensor: str, layout: Layout) -> Seat:
-        learned, usual = layout.seats.get(source), IDENTITY if sensor in INDEX else None
+    def _seat(self, source: str, sensor: str, layout: SystemFrames) -> Attachment:
+        learned, usual = layout.attachments.get(source), IDENTITY if sensor in INDEX else None
         if learned and learned.mount is not None:
             return learned
         if stance := self.network.arrangement.stance.get(source):
-            return Seat(stance.position, stance.rotation)
-        return Seat(learned.lever if learned else FROM_EYES * (sensor == "head"), usual)
+            return Attachment(stance.position, stance.rotation)
+        return Attachment(learned.lever_arm if learned else FROM_EYES * (sensor == "head"), usual)
 
     def _suit_view(self, system: System, motion: Motion, world_from: Pose) -> View:
         upright = world_from.upright(motion.root)
         root = upright.apply(motion.root)
-        if self.network.placer.flat_floor:
+        if self.network.tree.flat_floor:
             root[:, 2] = motion.root[:, 2]
         motion = replace(motion, root=root, rotations=upright.rotation.reshape(-1, 1, 3, 3) @ motion.rotations)
         rotations = {segment: motion.rotations[:, INDEX[segment]] for segment in self._tracked}

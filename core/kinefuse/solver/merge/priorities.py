@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kinefuse.alignment.graph import Seat
+from kinefuse.alignment.graph import Attachment
 from kinefuse.arrays import Array
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import CONTACTS, INDEX, SIDES, SOLES, Body, part_of
@@ -31,7 +31,7 @@ class View:
     age: float  # s by which its samples are older than the frames
     positions: Mapping[str, Array]  # (frames, 3) under each sensor's segment
     rotations: Mapping[str, Array]  # (frames, 3, 3) for those that have one
-    seats: Mapping[str, Seat] | None = None  # a skeleton has none, since its sensors are the joints
+    seats: Mapping[str, Attachment] | None = None  # a skeleton has none, since its sensors are the joints
     motion: Motion | None = None  # the suit's
 
     @property
@@ -139,7 +139,7 @@ def _targets(
                 continue
             seat, own = view.seats[segment], view.rotations.get(segment)
             axes = own if own is not None or motion is None else motion.rotations[:, INDEX[segment]]
-            position = position if axes is None else position + rotate(axes, seat.lever)
+            position = position if axes is None else position + rotate(axes, seat.lever_arm)
             # A limb's end is placed by the segments above it.
             above = segment.replace("hand", "lower_arm").replace("foot", "lower_leg")
             weight: Array | float = _share(trust.get(above), view)[0]

@@ -25,7 +25,7 @@ _CARRY = np.kron([[1, STEP, STEP**2 / 2], [0, 1, STEP], [0, 0, 1]], np.eye(3))
 
 
 @dataclass(frozen=True, eq=False)
-class Felt:
+class InertialReading:
     """What a foot's IMU says of one tick."""
 
     push: Array  # (3,) m/s² in the world, without gravity
@@ -55,7 +55,7 @@ class FootState:
             self.tick, self.mean + gain @ (value - self.mean[part]), (narrowed + narrowed.T) / 2, self.seen
         )
 
-    def stepped(self, felt: Felt | None, guess: Array) -> "FootState":
+    def stepped(self, felt: InertialReading | None, guess: Array) -> "FootState":
         """One tick later. `guess` is the velocity of a foot that is neither seen nor felt."""
         kept = np.ones(9)
         kept[PUSH] = 1 if felt else _PUSH_KEPT
@@ -79,7 +79,7 @@ class FootFilter:
     """Fixes come late, but in order."""
 
     def __init__(self, tick: int, place: Array) -> None:
-        self.felt: dict[int, Felt] = {}  # by tick
+        self.felt: dict[int, InertialReading] = {}  # by tick
         self.guess = np.zeros(3)  # m/s, for while it is neither seen nor felt
         self._settled = self._newest = _unsure(tick, place)
         self._places: deque[tuple[int, Array]] = deque(maxlen=12)

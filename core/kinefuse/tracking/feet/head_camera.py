@@ -7,17 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.calibration.cameras.extrinsics import pose_of, standing
-from kinefuse.calibration.cameras.head_extrinsics import Glances, fit_wearing
+from kinefuse.calibration.cameras.head_extrinsics import TagSightings, fit_head_extrinsics
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import length
 from kinefuse.measurements import PoseSamples, joined
 from kinefuse.timing.resampling import STEP
-from kinefuse.tracking.feet.tracker import FEET, FootTracker, Sighted
+from kinefuse.tracking.feet.tracker import FEET, FootTracker, TagObservation
 from kinefuse.tracking.pictures import Picture, SizeCheck
-from kinefuse.tracking.rigid.tracker import OUT_OF_SIGHT, Estimate
+from kinefuse.tracking.rigid.tracker import OUT_OF_SIGHT, PoseEstimate
 from kinefuse.vision.camera import Camera
-from kinefuse.vision.pnp import View
+from kinefuse.vision.pnp import CameraView
 from kinefuse.vision.setup import Setup
 from kinefuse.vision.tags import UNIT_CORNERS
 
@@ -31,7 +30,7 @@ _IMU_WAIT = 0.1  # s by which a foot's IMU may lag before pictures stop waiting 
 _PACE = 0.1  # s over which the head's velocity is taken
 
 
-class WornCamera:
+class HeadCamera:
     """Until the camera is `placed` on the head, it learns that place, and tracks nothing."""
 
     def __init__(self, setup: Setup, sizes: SizeCheck) -> None:
@@ -54,7 +53,7 @@ class WornCamera:
             span = 1.0 if self.camera.placed else FIT_SPAN + 1
             self._heads, self.heard = heads.select(heads.time > heads.time[-1] - span), float(heads.time[-1])
 
-    def update(self, pictures: list[Picture], now: float) -> Mapping[str, list[Estimate]]:
+    def update(self, pictures: list[Picture], now: float) -> Mapping[str, list[PoseEstimate]]:
         """Take in this camera's pictures, and give each foot's pose at `now`."""
         self._waiting += pictures
         if not self._heads or now - self.heard > HEAD_WAIT:
@@ -70,9 +69,9 @@ class WornCamera:
             else:
                 self._glance(picture)
         if not self.camera.placed and now - self._fitted > FIT_INTERVAL and self._glances:
-            self._fitted, glances = now, Glances(*map(np.array, zip(*self._glances, strict=True)))
+            self._fitted, glances = now, TagSightings(*map(np.array, zip(*self._glances, strict=True)))
             heads = Pose.from_numbers(self._heads.values)
-            self.camera = fit_wearing(self.camera, glances, self._heads.time, heads) or self.camera
+            self.camera = fit_head_extrinsics(self.camera, glances, self._heads.time, heads) or self.camera
         if now - self._looked > OUT_OF_SIGHT:
             pace = _pace(self._heads)
             for tracker in self.feet.values():
@@ -81,7 +80,7 @@ class WornCamera:
 
     def _glance(self, picture: Picture) -> None:
         for index, foot in enumerate(self.feet):
-            if len(found := self._sighted(picture, foot, standing(self.camera, Pose()))) == 1:
+            if len(found := self._sighted(picture, foot, self.camera.at(Pose()))) == 1:
                 self._glances.append((picture.stamp, index, found[0].middle))
         while self._glances and self._glances[0][0] < picture.stamp - FIT_SPAN:
             self._glances.popleft()
@@ -90,7 +89,7 @@ class WornCamera:
         time = picture.stamp - self.camera.delay
         around = heads.select(slice(max((after := int(heads.time.searchsorted(time))) - 1, 0), after + 1))
         head = Pose.from_numbers(around.values).interpolated(around.time, np.array([time]))[0]
-        camera = standing(self.camera, head @ pose_of(self.camera))
+        camera = self.camera.at(head @ self.camera.pose)
         blobs = camera.unproject(picture.blobs[:, :2], picture.blobs[:, 2])
         places = {}
         for foot, tracker in self.feet.items():
@@ -106,10 +105,10 @@ class WornCamera:
         for one in self.feet.values():
             one.guess(pace, next((other.speed(time) for other in self.feet.values() if other is not one), None))
 
-    def _sighted(self, picture: Picture, foot: str, camera: Camera) -> list[Sighted]:
+    def _sighted(self, picture: Picture, foot: str, camera: Camera) -> list[TagObservation]:
         tag, found = self.tags[foot], []
         for corners, depth in picture.tags.get(tag.name, ()):
-            view = View(camera, tag.size * UNIT_CORNERS, corners)
+            view = CameraView(camera, tag.size * UNIT_CORNERS, corners)
             sized = float(camera.local(view.guesses()[0].position)[2])
             if depth:
                 self._sizes.add(foot, tag, depth / sized)
@@ -120,7 +119,7 @@ class WornCamera:
                 continue
             metres, noises = np.transpose(readings)
             middle = camera.unproject(corners.mean(0), np.average(metres, weights=noises**-2))
-            found.append(Sighted(view, middle, float(np.sum(noises**-2) ** -0.5)))
+            found.append(TagObservation(view, middle, float(np.sum(noises**-2) ** -0.5)))
         return found
 
 

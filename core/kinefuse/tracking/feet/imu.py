@@ -9,7 +9,7 @@ from kinefuse.arrays import Array
 from kinefuse.geometry.rotations import IDENTITY, Z, about, angle_between, from_quaternion, length, rotate
 from kinefuse.measurements import GRAVITY
 from kinefuse.timing.resampling import STEP, Ticks, tick_count
-from kinefuse.tracking.feet.filter import OPEN, Felt
+from kinefuse.tracking.feet.filter import OPEN, InertialReading
 
 STILL_RATE, STILL_PUSH = 0.35, 0.7  # rad/s and m/s²
 _STILL_TICKS = 4
@@ -35,7 +35,7 @@ class FootImu:
         self._bends: deque[tuple[Array, Array, Array]] = deque(maxlen=200)
         self._unused = 0
 
-    def feel(self, ticks: Ticks) -> dict[int, Felt]:
+    def feel(self, ticks: Ticks) -> dict[int, InertialReading]:
         """What new ticks tell the foot's filter."""
         heard = np.flatnonzero(ticks.present[:, 0])
         if not len(heard):
@@ -58,7 +58,7 @@ class FootImu:
             # Errors of tilt last for many ticks, so each tick's must seem larger.
             variance, still = np.full(3, (1.0 + 0.1 * size) ** 2), self._calm >= _STILL_TICKS
             if ticks.has_accel[0] and (still or self.heading is not None):
-                felt[self.latest] = Felt(self._turn @ push, variance, still)
+                felt[self.latest] = InertialReading(self._turn @ push, variance, still)
         while len(self._past) > 4 * OPEN:
             del self._past[next(iter(self._past))]
         return felt

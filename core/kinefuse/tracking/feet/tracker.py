@@ -15,8 +15,8 @@ from kinefuse.geometry.rotations import IDENTITY, Z, about, angle_between, headi
 from kinefuse.timing.resampling import STEP, Ticks, tick_count
 from kinefuse.tracking.feet.filter import GATE, OPEN, PLACE, SPEED, FootFilter, FootState
 from kinefuse.tracking.feet.imu import FootImu
-from kinefuse.tracking.rigid.tracker import OUT_OF_SIGHT, Estimate
-from kinefuse.vision.pnp import View
+from kinefuse.tracking.rigid.tracker import OUT_OF_SIGHT, PoseEstimate
+from kinefuse.vision.pnp import CameraView
 
 FEET = ("left_foot", "right_foot")
 TO_ANKLE = np.array([0, 0.115, 0.0])  # m from the tag, in the foot's axes, for a foot of usual size
@@ -30,10 +30,10 @@ _TAG_FROM_LEVEL = about(Z, np.pi)  # the foot's -Y is forward
 
 
 @dataclass(frozen=True, eq=False)
-class Sighted:
+class TagObservation:
     """A foot's tag in one picture."""
 
-    view: View  # its camera stands in the world
+    view: CameraView  # its camera stands in the world
     middle: Array  # (3,) in the world
     noise: float  # m along the line of sight
 
@@ -65,7 +65,7 @@ class FootTracker:
             oldest = self.imu.latest - 10 * OPEN
             self._filter.felt = {tick: one for tick, one in self._filter.felt.items() if tick > oldest} | felt
 
-    def see(self, time: float, tags: Sequence[Sighted]) -> Array | None:
+    def see(self, time: float, tags: Sequence[TagObservation]) -> Array | None:
         """Take in what may be this foot's tag, and give where it is, if one of them is."""
         tick, near = tick_count(time), [tag for tag in tags if _within_reach(tag)]
         if not near:
@@ -135,7 +135,7 @@ class FootTracker:
             walking = np.clip(length(head[:2]) / WALKING - 1, 0, 1)
             self._filter.guess = walking * (head if other is None else 2 * head - other) * (1, 1, 0)
 
-    def estimate(self, now: float, head: Array) -> list[Estimate]:
+    def estimate(self, now: float, head: Array) -> list[PoseEstimate]:
         """The ankle's pose at `now`, in the foot's axes."""
         if not self._filter or now - self._shown < 0.8 * STEP:
             return []
@@ -148,7 +148,7 @@ class FootTracker:
         seen = now - self._found * STEP < 1.5 * OUT_OF_SIGHT
         # A foot that is out of sight is still near the body, so its doubt has a bound.
         covariance = state.covariance[PLACE, PLACE] / max(np.trace(state.covariance[PLACE, PLACE]) / 0.1, 1)
-        return [Estimate(now, Pose(rotation, place), covariance, 0.1, seen)]
+        return [PoseEstimate(now, Pose(rotation, place), covariance, 0.1, seen)]
 
     def _confirmed(self, tick: int, place: Array) -> bool:
         self._doubters.append((tick, place))
@@ -171,7 +171,7 @@ class FootTracker:
         rotation = self.imu.rotation(tick)
         return self._rotation if rotation is None or self._imu_from_foot is None else rotation @ self._imu_from_foot
 
-    def _turn(self, tick: int, view: View) -> None:
+    def _turn(self, tick: int, view: CameraView) -> None:
         assert self._filter
         guesses = [guess.rotation for guess in view.guesses()]
         if self._tag_from_foot is None:
@@ -198,6 +198,6 @@ def _ahead(state: FootState, now: float) -> Array:
     return state.mean[PLACE] + state.mean[SPEED] * (now - state.tick * STEP)
 
 
-def _within_reach(tag: Sighted) -> bool:
+def _within_reach(tag: TagObservation) -> bool:
     sight = tag.middle - tag.view.camera.position
     return bool(length(sight) < REACH and length(sight[:2]) < STRIDE + 0.3 and sight[2] < 0.2)

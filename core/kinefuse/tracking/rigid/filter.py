@@ -17,7 +17,7 @@ from kinefuse.estimation.kalman import Covariance, DivergenceError, Linearizatio
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import length, to_rotvec
 from kinefuse.timing.resampling import RATE, STEP, Ticks, tick_count
-from kinefuse.tracking.rigid.motion_model import DELAYS, Moment, first_guess, growth, moved
+from kinefuse.tracking.rigid.motion_model import DELAYS, NavState, first_guess, growth, moved
 
 MEMORY = 1.0  # s; a later fix is dropped
 IMU_WAIT = 0.15  # s that the IMU may lag before the body glides without it
@@ -28,18 +28,18 @@ _BLOCK, _OPEN = 10, 25  # ticks in a step without a fix, and that are left open 
 _ITERATIONS = 5
 
 
-class Sight(Protocol):
+class MeasurementModel(Protocol):
     """What a camera saw of the body."""
 
     def rows(self, pose: Pose) -> tuple[Array, Array]:
-        """Misses (rows,) in units of their noise, and their slopes (rows, 6) along `Pose.nudged`."""
+        """Misses (rows,) in units of their noise, and their slopes (rows, 6) along `Pose.boxplus`."""
 
 
 @dataclass(frozen=True, eq=False)
-class Fix:
+class TimedObservation:
     """A sight, with its camera's number and the picture's stamp."""
 
-    sight: Sight
+    sight: MeasurementModel
     camera: int
     stamp: float
     near: Pose | None = None  # where the body is, if the filter may be too far off to find that by itself
@@ -47,14 +47,14 @@ class Fix:
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class FilterStep:
     """The filter after one stretch of time, and perhaps one fix."""
 
     tick: int
-    moment: Moment
+    moment: NavState
     covariance: Covariance
     seen: float  # the time of the last fix that was accepted
-    fix: Fix | None = None
+    fix: TimedObservation | None = None
     accepted: bool = False
     learned: tuple[Transition, Update] | None = None
     flown: bool = False  # whether the IMU carried it here
@@ -78,11 +78,11 @@ class RigidFilter:
         self, time: float, pose: Pose, delays: Array, mounting: Pose | None, gyro_bias: Array, *, hindsight: bool
     ) -> None:
         moment, variances = first_guess(pose, delays, mounting, gyro_bias)
-        self.steps = [Step(tick_count(time), moment, Covariance(variances, np.zeros(0)), time)]
+        self.steps = [FilterStep(tick_count(time), moment, Covariance(variances, np.zeros(0)), time)]
         self.inertial = mounting is not None
         self._hindsight = hindsight
         self._coasting = COASTING * (20 if hindsight else 1)  # the next fix will say where the body went
-        self._waiting: list[Fix] = []
+        self._waiting: list[TimedObservation] = []
         self._ticks: Ticks | None = None
 
     @property
@@ -90,7 +90,7 @@ class RigidFilter:
         """Each camera's, in seconds."""
         return self.steps[-1].moment.state.values[0, DELAYS:]
 
-    def advance(self, fixes: list[Fix], ticks: Ticks | None, now: float) -> list[Step]:
+    def advance(self, fixes: list[TimedObservation], ticks: Ticks | None, now: float) -> list[FilterStep]:
         """Take in new fixes, and give their steps. `ticks` are the IMU's, from at least `MEMORY` ago."""
         self._ticks = ticks if self.inertial else None
         present = self._present(now)
@@ -118,7 +118,7 @@ class RigidFilter:
             moment = moved(moment, tick - last.tick, self._felt(last.tick, tick), self._damping(last))[0]
         return moment.pose(min(now - tick * STEP, IMU_WAIT))
 
-    def smoothed(self, keep: float = 0.0) -> tuple[list[Step], Pose]:
+    def smoothed(self, keep: float = 0.0) -> tuple[list[FilterStep], Pose]:
         """Improve each step with all later ones, and hand over all but those of the last `keep` seconds."""
         first, *later = self.steps
         if not later:
@@ -130,7 +130,7 @@ class RigidFilter:
         states = (step.moment.state.corrected(error) for step, error in zip(later[:count], errors[1:], strict=False))
         return later[:count], stacked([replace(first.moment, state=state).pose() for state in states])
 
-    def _tick(self, fix: Fix) -> int:
+    def _tick(self, fix: TimedObservation) -> int:
         return tick_count(fix.stamp - self.delays[fix.camera])
 
     def _present(self, now: float) -> int:
@@ -145,7 +145,7 @@ class RigidFilter:
         ticks = self._ticks[first : first + stop - start]
         return ticks if len(ticks) == stop - start > 0 and ticks.present.all() else None
 
-    def _damping(self, step: Step) -> float:
+    def _damping(self, step: FilterStep) -> float:
         return (step.doubt / self._coasting) ** 2 if step is not self.steps[0] or step.learned else 0.0
 
     def _coast(self, tick: int) -> None:
@@ -154,7 +154,7 @@ class RigidFilter:
             far = tick - last > 10 * RATE and not self._felt(last, last + 1)
             self._step(tick if far else min(last + (_NEAR if self._hindsight else _BLOCK), tick + 1), None)
 
-    def _step(self, tick: int, fix: Fix | None) -> None:
+    def _step(self, tick: int, fix: TimedObservation | None) -> None:
         last = self.steps[-1]
         count, damping = tick - last.tick, self._damping(last)
         ticks = self._felt(last.tick - 2, tick) if count else None
@@ -169,15 +169,15 @@ class RigidFilter:
         flown = flight is not None if count else last.flown
         if fix and (fixed := _apply(fix, tick * STEP, moment, covariance, flown)):
             moment, covariance, update = fixed
-            self.steps.append(Step(tick, moment, covariance, tick * STEP, fix, True, (transition, update), flown))
+            self.steps.append(FilterStep(tick, moment, covariance, tick * STEP, fix, True, (transition, update), flown))
             return
         nothing = covariance.update([Linearization(np.zeros((0, *transition.noise.shape)), np.zeros(0), np.zeros(0))])
-        self.steps.append(Step(tick, moment, covariance, last.seen, fix, False, (transition, nothing), flown))
+        self.steps.append(FilterStep(tick, moment, covariance, last.seen, fix, False, (transition, nothing), flown))
 
 
 def _apply(
-    fix: Fix, time: float, prior: Moment, spread: Covariance, flown: bool
-) -> tuple[Moment, Covariance, Update] | None:
+    fix: TimedObservation, time: float, prior: NavState, spread: Covariance, flown: bool
+) -> tuple[NavState, Covariance, Update] | None:
     """An iterated update, or None if the fix does not fit. Only against a body that was `flown` does a delay show."""
     delay, error, moment, variance = DELAYS + fix.camera, np.zeros_like(prior.state.values), prior, 1.0
     if fix.near:

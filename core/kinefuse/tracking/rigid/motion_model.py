@@ -38,7 +38,7 @@ GLIDE_SPEED_WALK, GLIDE_SPIN_WALK = 1.2, 4.0  # m/s and rad/s per √s, for what
 
 
 @dataclass(frozen=True, eq=False)
-class Moment:
+class NavState:
     """The state, and how it is changing."""
 
     state: ImuState
@@ -52,7 +52,7 @@ class Moment:
         return Pose(attitude @ self.state.mount[0], sensor - attitude @ values[LEVER_ARM])
 
     def slopes(self, later: float, delay: int | None) -> Array:
-        """How `pose` moves (6, states) along `Pose.nudged` with the error state. `delay` indexes a camera's."""
+        """How `pose` moves (6, states) along `Pose.boxplus` with the error state. `delay` indexes a camera's."""
         values, attitude = self.state.values[0], self.state.attitude[0]
         arm = skew(attitude @ values[LEVER_ARM])
         slopes = np.zeros((6, len(values)))
@@ -70,7 +70,7 @@ class Moment:
         return Pose(body_from_imu, body_from_imu @ self.state.values[0, LEVER_ARM])
 
 
-def first_guess(pose: Pose, delays: Array, mounting: Pose | None, gyro_bias: Array) -> tuple[Moment, Array]:
+def first_guess(pose: Pose, delays: Array, mounting: Pose | None, gyro_bias: Array) -> tuple[NavState, Array]:
     """A start near `pose`, and its variances (1, states). With no IMU's `mounting`, only the motion is estimated."""
     values, sigmas = np.zeros((2, 1, DELAYS + len(delays)))
     sigmas[:, ATTITUDE], sigmas[:, POSITION], sigmas[:, VELOCITY], sigmas[:, SPIN] = 0.5, 0.5, 1.0, 1.0
@@ -83,10 +83,10 @@ def first_guess(pose: Pose, delays: Array, mounting: Pose | None, gyro_bias: Arr
     values[:, POSITION], values[:, LEVER_ARM] = sensor.position, mounting.position @ mounting.rotation
     values[:, GYRO_BIAS], values[:, DELAYS:] = gyro_bias, delays
     state = ImuState(sensor.rotation[None], inverse(mounting.rotation)[None], values)
-    return Moment(state, np.zeros(3), np.zeros(3)), sigmas**2
+    return NavState(state, np.zeros(3), np.zeros(3)), sigmas**2
 
 
-def moved(start: Moment, count: int, ticks: Ticks | None, damping: float) -> tuple[Moment, Propagation | None]:
+def moved(start: NavState, count: int, ticks: Ticks | None, damping: float) -> tuple[NavState, Propagation | None]:
     """`count` ticks later. `ticks` are the IMU's for that time, and the speed fades by `damping` per second."""
     state, seconds = start.state, count * STEP
     values = state.values.copy()
@@ -104,10 +104,10 @@ def moved(start: Moment, count: int, ticks: Ticks | None, damping: float) -> tup
     kept, way = _faded(damping * seconds)
     values[:, VELOCITY] *= kept
     values[:, POSITION] += (way - 1) * (values[:, POSITION] - state.values[:, POSITION])
-    return Moment(ImuState(attitude, state.mount, values), rate, push * kept), flight
+    return NavState(ImuState(attitude, state.mount, values), rate, push * kept), flight
 
 
-def growth(start: Moment, count: int, ticks: Ticks | None, flight: Propagation | None, damping: float) -> Transition:
+def growth(start: NavState, count: int, ticks: Ticks | None, flight: Propagation | None, damping: float) -> Transition:
     """How the error grows over the same stretch. These `ticks` start two earlier, which shows how jagged they are."""
     size, seconds = start.state.values.shape[1], count * STEP
     rows, noise, jolts = np.eye(MOVING, size)[None], np.zeros((1, size)), []

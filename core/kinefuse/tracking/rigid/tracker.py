@@ -12,8 +12,8 @@ from kinefuse.estimation.imu_state import ATTITUDE, GYRO_BIAS, VELOCITY
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import length, to_rotvec, unit
 from kinefuse.timing.resampling import STEP, Ticks
-from kinefuse.tracking.rigid.filter import COASTING, Fix, RigidFilter, Step
-from kinefuse.vision.pnp import DECISIVE, View, candidates, locate, refine
+from kinefuse.tracking.rigid.filter import COASTING, FilterStep, RigidFilter, TimedObservation
+from kinefuse.vision.pnp import DECISIVE, CameraView, candidates, refine, solve_pnp
 
 OUT_OF_SIGHT = 0.2  # s
 EASE = 0.15  # s in which the pose covers most of the way to where it is seen again
@@ -25,7 +25,7 @@ _MAX_REFUSED = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class PoseEstimate:
     """A body's pose at one time."""
 
     time: float
@@ -42,13 +42,13 @@ class BodyTracker:
         self.filter: RigidFilter | None = None
         self.delays, self.mounting = delays, mounting
         self.gyro_bias: Array | None = None
-        self.recent: dict[int, tuple[float, View]] = {}  # each camera's last view, and its time of capture
+        self.recent: dict[int, tuple[float, CameraView]] = {}  # each camera's last view, and its time of capture
         self._eased, self._hindsight = eased, hindsight
         self._turns: deque[tuple[float, Array]] = deque()
         self._overruled: deque[float] = deque(maxlen=MAX_OVERRULED)
         self._refused, self._evidence, self._doubt = 0, 0.0, 0.0
         self._audited = self._aligned = self._regained = -np.inf
-        self._shown: Estimate | None = None
+        self._shown: PoseEstimate | None = None
         self._offset = np.zeros(6)
 
     @property
@@ -56,7 +56,9 @@ class BodyTracker:
         """Whether the IMU is aligned and in use."""
         return bool(self.filter and self.filter.inertial)
 
-    def update(self, views: Sequence[tuple[int, float, View]], ticks: Ticks | None, now: float) -> list[Estimate]:
+    def update(
+        self, views: Sequence[tuple[int, float, CameraView]], ticks: Ticks | None, now: float
+    ) -> list[PoseEstimate]:
         """Take in views, each with its camera's number and its stamp, and the IMU's last `ALIGN_SPAN` of ticks.
 
         With the IMU, this gives the pose at `now`. Without, it gives the poses at the views' times of capture.
@@ -92,7 +94,7 @@ class BodyTracker:
         self._align(ticks, now)
         return shown
 
-    def together(self) -> list[View]:
+    def together(self) -> list[CameraView]:
         """The cameras' last views, as they would be if all were taken at the time of the newest."""
         newest = max(time for time, _ in self.recent.values())
         speed = self.filter.steps[-1].moment.state.values[0, VELOCITY] if self.filter else np.zeros(3)
@@ -106,26 +108,29 @@ class BodyTracker:
     def _patience(self) -> float:
         return OUT_OF_SIGHT + float(self.delays.max())
 
-    def _fix(self, camera: int, stamp: float, view: View, ticks: Ticks | None) -> Fix | None:
+    def _fix(self, camera: int, stamp: float, view: CameraView, ticks: Ticks | None) -> TimedObservation | None:
         time = stamp - self.delays[camera]
         self.recent[camera] = time, view
         last = self.filter.steps[-1] if self.filter else None
         lost = self._refused >= _MAX_REFUSED or (last and last.doubt > COASTING / 2 and not self._hindsight)
         if last and not lost and time - last.seen < OUT_OF_SIGHT:
             better = self._audit(time, last)
-            return Fix(view, camera, stamp, better, better is not None)
+            return TimedObservation(view, camera, stamp, better, better is not None)
 
         recently = last and (self.inertial or time - last.seen < 2 * OUT_OF_SIGHT)
         expected = last.moment.pose().rotation if last and recently else None
         up = self.mounting.rotation @ unit(ticks.accel[-30:, 0].mean(0)) if self.mounting and ticks else None
-        if not (fit := locate(self.together(), expected, up)).sound and not (fit := locate([view], expected, up)).sound:
+        if (
+            not (fit := solve_pnp(self.together(), expected, up)).sound
+            and not (fit := solve_pnp([view], expected, up)).sound
+        ):
             return None
         if self.inertial and self._refused >= _MAX_REFUSED:
             self._overruled.append(time)
         self._refused, self._evidence, self._doubt = self._refused * (not lost), 0.0, fit.doubt
         if not self.filter:
             self._start(time, fit.pose, ticks)
-        return Fix(view, camera, stamp, fit.pose, bool(lost))
+        return TimedObservation(view, camera, stamp, fit.pose, bool(lost))
 
     def _start(self, time: float, pose: Pose, ticks: Ticks | None) -> None:
         bias = self.gyro_bias
@@ -134,7 +139,7 @@ class BodyTracker:
             bias = ticks.gyro[-50:, 0].mean(0) if ticks and resting else np.zeros(3)
         self.filter = RigidFilter(time, pose, self.delays, self.mounting, bias, hindsight=self._hindsight)
 
-    def _audit(self, time: float, last: Step) -> Pose | None:
+    def _audit(self, time: float, last: FilterStep) -> Pose | None:
         """A small plane looks alike in two poses. Give the other one, once the views have long favoured it."""
         if time - self._audited < AUDIT_INTERVAL:
             return None
@@ -175,7 +180,7 @@ class BodyTracker:
             self._overruled.clear()
             self.filter = self.mounting = self.gyro_bias = None
 
-    def _show(self, estimate: Estimate, before: Pose | None) -> list[Estimate]:
+    def _show(self, estimate: PoseEstimate, before: Pose | None) -> list[PoseEstimate]:
         """Fade out what the pose has jumped since it was `before`."""
         elapsed = estimate.time - self._shown.time if self._shown else np.inf
         if before and not self.inertial:
@@ -186,13 +191,13 @@ class BodyTracker:
         if elapsed < 0.8 * STEP:
             return []
         self._offset *= np.exp(-elapsed / EASE)
-        self._shown = replace(estimate, pose=estimate.pose.nudged(self._offset))
+        self._shown = replace(estimate, pose=estimate.pose.boxplus(self._offset))
         return [self._shown]
 
 
-def estimate_of(step: Step, pose: Pose, time: float) -> Estimate:
+def estimate_of(step: FilterStep, pose: Pose, time: float) -> PoseEstimate:
     """`pose` with the uncertainty of a filter's step."""
-    return Estimate(time, pose, step.spread, float(np.sqrt(step.covariance.variances[0, ATTITUDE].mean())))
+    return PoseEstimate(time, pose, step.spread, float(np.sqrt(step.covariance.variances[0, ATTITUDE].mean())))
 
 
 def _angle(a: Pose, b: Pose) -> float:

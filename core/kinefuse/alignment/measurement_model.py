@@ -25,14 +25,14 @@ _AROUND = np.array([0, -HALF_STEP, HALF_STEP])
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Extrinsics:
     """An estimate. The transform turns about `pivot`, in the midst of the motion, so that its errors are apart."""
 
     pivot: Array  # (3,) in the reference's frame
     rotation: Array  # probe_from_reference
     centre: Array  # (3,) the pivot in the probe's frame
     delay: float  # s by which the probe is later
-    levers: Array  # (pairs, 3)
+    lever_arms: Array  # (pairs, 3)
     mounts: Array  # (pairs, 3, 3)
     stretch: float = 0.0  # the share by which the probe travels further over the floor, where one of them drifts
 
@@ -41,18 +41,18 @@ class Fit:
         """The transform."""
         return Pose.taking(self.pivot, self.centre, self.rotation)
 
-    def corrected(self, error: Array) -> "Fit":
+    def corrected(self, error: Array) -> "Extrinsics":
         """With `error` added. It holds as many of each pair's offsets as `Pairs.offsets` says."""
         rotation, centre = from_rotvec(error[TURN]) @ self.rotation, self.centre + error[SHIFT]
         delay, stretch = self.delay + float(error[DELAY]), self.stretch + float(error[STRETCH])
-        offsets = error[OFFSETS:].reshape(len(self.levers), -1, 3).swapaxes(0, 1)
-        levers = self.levers + offsets[0] if len(offsets) else self.levers
+        offsets = error[OFFSETS:].reshape(len(self.lever_arms), -1, 3).swapaxes(0, 1)
+        levers = self.lever_arms + offsets[0] if len(offsets) else self.lever_arms
         mounts = self.mounts @ from_rotvec(offsets[1]) if len(offsets) > 1 else self.mounts
-        return Fit(self.pivot, rotation, centre, delay, levers, mounts, stretch)
+        return Extrinsics(self.pivot, rotation, centre, delay, levers, mounts, stretch)
 
 
 @dataclass(frozen=True, eq=False)
-class Matched:
+class MatchedSamples:
     """Samples of the probe, each with the reference at its time, a little before and a little after."""
 
     pair: Array  # (samples,) index
@@ -64,7 +64,7 @@ class Matched:
 
 
 @dataclass(frozen=True, eq=False)
-class Misfit:
+class PairResiduals:
     """What a fit leaves unexplained."""
 
     pair: Array  # (samples,)
@@ -93,7 +93,7 @@ class Pairs:
         self.offsets = sum(used)  # how many of a pair's lever and mount are estimated
         self.states = OFFSETS + 3 * self.offsets * len(names)
 
-    def match(self, start: float, end: float, delay: float, most: int) -> Matched | None:
+    def match(self, start: float, end: float, delay: float, most: int) -> MatchedSamples | None:
         """At most `most` samples of each pair, from a span of the probe's time."""
         parts, shifts = [], _AROUND - delay
         for one, other in self._streams:
@@ -106,13 +106,13 @@ class Pairs:
         own, reference = PoseSamples("", pair, picked[known]), Readings.of(around[known], surrounded[known])
         rotation = own.rotation
         assert rotation is not None
-        return Matched(pair, own.position, rotation, own.covariance, own.turn_noise**2, reference)
+        return MatchedSamples(pair, own.position, rotation, own.covariance, own.turn_noise**2, reference)
 
-    def misfit(self, fit: Fit, matched: Matched) -> Misfit:
+    def linearize(self, fit: Extrinsics, matched: MatchedSamples) -> PairResiduals:
         """The residuals, and how the error state would change the predictions."""
         pair, reference = matched.pair, matched.reference
         theirs, own = self.turns[pair].T
-        lever, both = fit.levers[pair], theirs & own
+        lever, both = fit.lever_arms[pair], theirs & own
         turned = fit.rotation @ reference.rotation
         arm = rotate(fit.rotation, reference.position - fit.pivot) + rotate(turned, (lever * theirs[:, None])[:, None])
         own_lever = matched.rotation * (own & ~theirs)[:, None, None]
@@ -135,7 +135,7 @@ class Pairs:
                 offsets[np.arange(len(pair)), part, :, pair, part] = change
             jacobian[..., OFFSETS:] = offsets.reshape(len(pair), 2, 3, -1)
         measured = np.column_stack([np.ones(len(pair), bool), both])
-        return Misfit(pair, np.stack([miss, errors[0]], 1) * measured[..., None], jacobian, measured)
+        return PairResiduals(pair, np.stack([miss, errors[0]], 1) * measured[..., None], jacobian, measured)
 
 
 def _with_all_columns(samples: PoseSamples, turns: bool) -> Array:
@@ -149,7 +149,7 @@ def _with_all_columns(samples: PoseSamples, turns: bool) -> Array:
     return rows
 
 
-def whitened(matched: Matched, misfit: Misfit, scatter: Array, weights: Array) -> Array:
+def whitened(matched: MatchedSamples, misfit: PairResiduals, scatter: Array, weights: Array) -> Array:
     """(rows, states + 1) the jacobian beside the residual, with independent errors of variance 1.
 
     `scatter` (pairs, position | rotation) is the variance that the samples' own does not explain.

@@ -8,16 +8,16 @@ import numpy as np
 
 from kinefuse.arrays import Array, spans
 from kinefuse.estimation.kalman import DivergenceError
-from kinefuse.markers.bodies import Tracked
-from kinefuse.markers.detectors import Detectors, Seen
+from kinefuse.markers.bodies import MarkerBody
+from kinefuse.markers.detectors import Detectors, MarkerReadings
 from kinefuse.markers.findings import Finding
-from kinefuse.markers.graph.batch import STRAINED, Solved, solve_batch
+from kinefuse.markers.graph.batch import STRAINED, SolvedChain, solve_batch
 from kinefuse.markers.graph.chain import Chain
 from kinefuse.markers.graph.fixed_lag import WILD, FixedLag
 from kinefuse.markers.graph.joint_factors import support
-from kinefuse.markers.graph.optimizer import Graph
+from kinefuse.markers.graph.optimizer import FactorGraph
 from kinefuse.markers.graph.state import KNOT_STEP
-from kinefuse.markers.trace import Trace
+from kinefuse.markers.trace import MarkerTrace
 from kinefuse.measurements import PoseSamples
 from kinefuse.progress import Progress
 from kinefuse.takes.take import Take
@@ -36,31 +36,31 @@ class Tracer:
     """Holds what all methods need, and collects their findings."""
 
     detectors: Detectors
-    seen: Mapping[str, Seen]
+    seen: Mapping[str, MarkerReadings]
     clock: Array
     points: Mapping[str, Array]  # each marker's triangulated positions on the clock
     sigmas: Mapping[str, Array]
     progress: Progress
     findings: list[Finding] = field(default_factory=list)
 
-    def cameras(self, body: Tracked) -> Trace:
+    def cameras(self, body: MarkerBody) -> MarkerTrace:
         """Each frame alone."""
-        trace = Trace.unknown(self.clock, len(body.markers))
+        trace = MarkerTrace.unknown(self.clock, len(body.markers))
         trace.fill_unfused(*self._triangulated(body), body.shape)
         return trace
 
-    def _triangulated(self, body: Tracked) -> tuple[Array, Array]:
+    def _triangulated(self, body: MarkerBody) -> tuple[Array, Array]:
         points, sigmas = (np.stack([one[name] for name in body.markers], 1) for one in (self.points, self.sigmas))
         return points, sigmas
 
-    def fixed_lag(self, bodies: Sequence[Tracked]) -> list[Trace]:
+    def fixed_lag(self, bodies: Sequence[MarkerBody]) -> list[MarkerTrace]:
         """Causal. With no IMU there is nothing to bridge a gap by, and the cameras' result stands."""
         return [
             self.cameras(body) if body.imu is None else self._follow(body, index, len(bodies))
             for index, body in enumerate(bodies)
         ]
 
-    def _follow(self, body: Tracked, index: int, count: int) -> Trace:
+    def _follow(self, body: MarkerBody, index: int, count: int) -> MarkerTrace:
         assert body.imu is not None
         clock, parts = self.clock, []
         smoother = FixedLag(self.detectors, body.shape, clock[0], (len(clock) - 1) / (clock[-1] - clock[0]))
@@ -73,19 +73,19 @@ class Tracer:
             self.findings.append(
                 Finding("misfit", body.name, _MISFIT[True], [(time, time) for time in smoother.misfits])
             )
-        whole = Trace.joined(parts)
-        return Trace(clock, *(part[: len(clock)] for part in (whole.points, whole.covariances, whole.rotation)))
+        whole = MarkerTrace.joined(parts)
+        return MarkerTrace(clock, *(part[: len(clock)] for part in (whole.points, whole.covariances, whole.rotation)))
 
-    def batch(self, bodies: Sequence[Tracked], joints: Sequence[tuple[str, str]]) -> list[Trace]:
+    def batch(self, bodies: Sequence[MarkerBody], joints: Sequence[tuple[str, str]]) -> list[MarkerTrace]:
         """Each body alone, and then along with its neighbours wherever it is poorly seen."""
         clock, ties, loose = self.clock, _ties(bodies, joints), set()
-        traces = {body.name: Trace.unknown(clock, len(body.markers)) for body in bodies}
+        traces = {body.name: MarkerTrace.unknown(clock, len(body.markers)) for body in bodies}
         misfits = {body.name: np.zeros(len(clock), bool) for body in bodies}
         on_imu_clock = {body.name for body in bodies if body.imu_clock}
         chapters = np.array_split(np.arange(len(clock)), np.ceil((clock[-1] - clock[0]) / CHAPTER))
         for number, frames in enumerate(chapters):
             start, end = max(clock[frames[0]] - OVERLAP, clock[0]), min(clock[frames[-1]] + OVERLAP, clock[-1])
-            solved: list[tuple[str, Solved]] = []
+            solved: list[tuple[str, SolvedChain]] = []
             for index, body in enumerate(bodies):
 
                 def progress(share: float, done: int = number * len(bodies) + index) -> None:
@@ -109,7 +109,9 @@ class Tracer:
         )
         return list(traces.values())
 
-    def smoothed_where_unfit(self, take: Take, bodies: Sequence[Tracked], traces: Sequence[Trace]) -> list[Trace]:
+    def smoothed_where_unfit(
+        self, take: Take, bodies: Sequence[MarkerBody], traces: Sequence[MarkerTrace]
+    ) -> list[MarkerTrace]:
         """A batch's `traces`, but for a body with tags that misfits, the smoothed poses of the cameras' own filter.
 
         A webcam's stamps jitter, which moves all corners together. Only the graph takes that for motion.
@@ -121,15 +123,17 @@ class Tracer:
         smoothed, found = tracked(take, progress=lambda _: self.progress(1.0))[0], {}
         for poses in smoothed.observations:
             if isinstance(poses, PoseSamples) and poses.system == SYSTEM and (name := poses.sensor) in unfit:
-                found[name] = Trace.of_poses(self.clock, poses, len(tagged[name].markers))
+                found[name] = MarkerTrace.of_poses(self.clock, poses, len(tagged[name].markers))
                 if tagged[name].imu is None or setup_of(smoothed).bodies[name].mounting:
                     self.findings.remove(unfit[name])
         return [found.get(body.name, trace) for body, trace in zip(bodies, traces, strict=True)]
 
-    def _solved(self, body: Tracked, chain: Chain, time: Array, progress: Progress) -> tuple[list[Solved], Array]:
+    def _solved(
+        self, body: MarkerBody, chain: Chain, time: Array, progress: Progress
+    ) -> tuple[list[SolvedChain], Array]:
         """The chain's solution, and at which times it does not fit. An IMU that mostly does not is left out."""
         try:
-            found = solve_batch(Graph(self.detectors, [chain]), progress)[1]
+            found = solve_batch(FactorGraph(self.detectors, [chain]), progress)[1]
             misfit = self._misfit(found[0], time)
         except (DivergenceError, np.linalg.LinAlgError):
             found, misfit = [], np.ones(len(time), bool)
@@ -142,7 +146,7 @@ class Tracer:
     def _covered(self, frames: Array, knots: Array) -> Array:
         return frames[(self.clock[frames] > knots[0] - 1e-4) & (self.clock[frames] < knots[-1] + 1e-4)]
 
-    def _misfit(self, solved: Solved, time: Array) -> Array:
+    def _misfit(self, solved: SolvedChain, time: Array) -> Array:
         """When the solution overrules most readings for longer than a moment, or follows them only under strain."""
         knots = solved.chain.model.knots
         bad = solved.chain.looseness[:, 1] > STRAINED
@@ -158,7 +162,7 @@ class Tracer:
         return bad[np.clip(np.searchsorted(knots, time) - 1, 0, len(bad) - 1)]
 
 
-def _ties(bodies: Sequence[Tracked], joints: Sequence[tuple[str, str]]) -> dict[tuple[str, str], Array | None]:
+def _ties(bodies: Sequence[MarkerBody], joints: Sequence[tuple[str, str]]) -> dict[tuple[str, str], Array | None]:
     """The named joints, and one at the middle of the markers that two bodies share."""
     ties: dict[tuple[str, str], Array | None] = dict.fromkeys(joints)
     for a, b in combinations(bodies, 2):
