@@ -65,7 +65,7 @@ def test(arguments: argparse.Namespace) -> None:
 
 
 def bench(arguments: argparse.Namespace) -> None:
-    """Measure the figures in the docs: bench [TOPIC] [--json]."""
+    """Measure the figures in the docs: bench [TOPIC] [--json] [--write]."""
     run(program(environments.development(), "python"), "-m", "benchmarks", *arguments.rest)
 
 

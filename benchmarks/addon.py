@@ -11,8 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.figure import Figure
-from benchmarks.yardstick import DATA, standard_take
+from benchmarks.figure import REAL, SIMULATED, TUNED_ON, WALL_CLOCK, Figure, Row
 from build_addon import build, this_platform
 from kinefuse.body.skeleton import Body
 from kinefuse.engine.client import CaptureClient
@@ -22,19 +21,27 @@ from kinefuse.simulate.trackers import PACKET_INTERVAL, device_id
 from kinefuse.sources.net.sockets import LOOPBACK
 from kinefuse.sources.trackers.protocol import Packet, encode
 from tooling import environments
+from tooling.yardstick import DATA, standard_take
 
-GOALS = {"arms and head, degrees": 3, "legs, degrees": 7, "added slide, cm/s": 2}
+SPEED = "The add-on's speed"
+# Under each key of the survey in Blender: the quantity, and its goal.
+FIDELITY = {
+    "arms and head, degrees": ("Arms and head, °", 3),
+    "legs, degrees": ("Legs, °", 7),
+    "added slide, cm/s": ("Added foot slide, cm/s", 2),
+}
 
 
 def measure() -> Iterator[Figure]:
-    """The figures of docs/reference/figures.md's last section."""
+    """It takes about five minutes."""
     delays = _delays()
-    yield Figure("packet to pose, median ms", float(np.median(delays)))
-    yield Figure("packet to pose, 95th percentile ms", float(np.percentile(delays, 95)), 10)
+    row = Row(SPEED, "From 17 trackers' packets to their pose in the client", SIMULATED, WALL_CLOCK)
+    yield Figure(row, "Median delay, ms", float(np.median(delays)))
+    yield Figure(row, "95th percentile, ms", float(np.percentile(delays, 95)), 10)
     with tempfile.TemporaryDirectory() as scratch:
         takes = {
-            "walk-vicon": DATA / "walk-vicon" / "take",
-            "standard 15": standard_take(Path(scratch), 15, 1) / "take",
+            ("the real walk", REAL): DATA / "walk-vicon" / "take",
+            ("the standard take", SIMULATED): standard_take(Path(scratch), 15, 1) / "take",
         }
         script = [
             "-m",
@@ -52,18 +59,17 @@ def measure() -> Iterator[Figure]:
             stdout=subprocess.DEVNULL,
         )
         results = json.loads((Path(scratch) / "results.json").read_text())
-    yield Figure(f"preview tick, {results['bones']} bones, median ms", results["tick"], 1)
-    keying = results["keying"]
-    yield Figure("ten minutes of keys, seconds", keying["ours"])
-    yield Figure("the same by keyframe_insert, seconds, from a sample", keying["keyframe_insert"])
-    yield Figure(
-        "ten minutes of keys, % of keyframe_insert's time", 100 * keying["ours"] / keying["keyframe_insert"], 1
-    )
-    for take, cast in zip(takes, results["fidelity"], strict=True):
+    row = Row(SPEED, f"The preview of {results['bones']} bones", SIMULATED, WALL_CLOCK)
+    yield Figure(row, "Median time of a tick, ms", results["tick"], 1)
+    row, keying = Row(SPEED, "Writing ten minutes of keys", SIMULATED, WALL_CLOCK), results["keying"]
+    yield Figure(row, "kinefuse, s", keying["ours"], keying["keyframe_insert"] / 100)
+    yield Figure(row, "Blender's `keyframe_insert`, scaled up from 150 frames, s", keying["keyframe_insert"])
+    for (take, basis), cast in zip(takes, results["fidelity"], strict=True):
         for rig in dict.fromkeys(label.partition(",")[0] for label in cast):
-            for name, goal in GOALS.items():
-                worst = max(figures[name] for label, figures in cast.items() if label.startswith(rig))
-                yield Figure(f"{take} on {rig} and its variations, {name}", worst, goal)
+            row = Row("Characters", f"{rig}, on {take}", basis, TUNED_ON)
+            for key, (quantity, goal) in FIDELITY.items():
+                worst = max(figures[key] for label, figures in cast.items() if label.startswith(rig))
+                yield Figure(row, quantity, worst, goal)
 
 
 def _delays() -> list[float]:

@@ -6,26 +6,28 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import fountain, yardstick
-from benchmarks.alignment_trials import ARRANGEMENT, KINDS, Truth, part
-from benchmarks.figure import Figure
+from benchmarks import fountain
+from benchmarks.figure import CPU_TIME, FITTED, SIMULATED, TUNED_ON, Figure, Row
 from kinefuse import Motion, read_take, solve
 from kinefuse.arrays import Array, interpolate
 from kinefuse.body.skeleton import INDEX, SIDES
 from kinefuse.geometry.poses import Pose
-from kinefuse.geometry.rotations import length, rotate
+from kinefuse.geometry.rotations import length
 from kinefuse.measurements import PoseSamples
 from kinefuse.simulate.systems import HEADSET, MARKER, VR, any_frame, observe
 from kinefuse.solver.merge.mixer import Mixer
 from kinefuse.solver.merge.offline import mix
+from tooling import yardstick
+from tooling.trials.alignment import ARRANGEMENT, KINDS, Truth, part
 
 LIMBS = [
     f"{side}_{part}" for side in SIDES for part in ("upper_arm", "lower_arm", "hand", "upper_leg", "lower_leg", "foot")
 ]
 SETTLED = 15.0  # s, after which a body is scored
-TURNED = 60.0  # s, likewise live with one tag: until the performer turns in its sight, the camera's tilt is open
 SEEN, HIDDEN = 14.0, 6.0  # s for which a tag is in sight, and out of it, in turn
 REPEATS = 3
+ANCHORED, ROOT = "A suit with other systems", "Hips in the room, cm"
+NAMES = {"vr": "VR devices", "camera": "depth camera", "mocopi": "mocopi"}
 
 
 def _misses(motion: Motion, truth: Truth, frame: Pose, delay: float = 0) -> Array:
@@ -34,8 +36,8 @@ def _misses(motion: Motion, truth: Truth, frame: Pose, delay: float = 0) -> Arra
     return 100 * (motion.positions()[:, [0, *(INDEX[name] for name in LIMBS)]] - frame.apply(np.stack(true, 1)))
 
 
-def _mixed(samples: Sequence[PoseSamples], suit: Motion | None, tracked: Sequence[str], *, live: bool) -> Motion:
-    mixed = mix(samples, ARRANGEMENT, suit, tracked, None, flat_floor=True, live=live, progress=bool)
+def _mixed(samples: Sequence[PoseSamples], suit: Motion | None, tracked: Sequence[str]) -> Motion:
+    mixed = mix(samples, ARRANGEMENT, suit, tracked, None, flat_floor=True, live=False, progress=bool)
     assert mixed.motion
     return mixed.motion
 
@@ -50,28 +52,27 @@ def anchored(recording: Path, truth: Truth) -> Iterator[Figure]:
         "a tag on the hips": [tag.select(tag.time % (SEEN + HIDDEN) < SEEN)],
     }
 
-    def scored(motion: Motion, frame: Pose, since: float = SETTLED) -> dict[str, float]:
-        errors = length(_misses(motion[motion.time > since], truth, frame))
+    def scored(motion: Motion, frame: Pose) -> dict[str, float]:
+        errors = length(_misses(motion[motion.time > SETTLED], truth, frame))
         own = yardstick.score(motion, recording / "truth.npz")
-        values = {"root cm": errors[:, 0].mean(), "joint cm in the room": errors[:, 1:].mean()}
-        return values | {"joint cm from the hips": own["joint_cm"], "slide cm/s": own["slide_cms"]}
+        return {
+            ROOT: errors[:, 0].mean(),
+            "Joints in the room, cm": errors[:, 1:].mean(),
+            "Joints from the hips, with the heading fitted, cm": own["joint_cm"],
+            "Foot slide, cm/s": own["slide_cms"],
+        }
 
-    for mode in ("offline", "live"):
-        suit = solve(take, live=mode == "live").motion
-        alone = scored(suit, Pose(position=-truth[1]["hips"].position[0] * (1, 1, 0)))
-        yield from (Figure(f"suit alone, {mode}: {name}", value) for name, value in alone.items())
-        for label, samples in anchors.items():
-            motion = _mixed(samples, suit, list(take.placement.values()), live=mode == "live")
-            goals = {"root cm": 5} | {
-                name: value for name, value in alone.items() if "joint" in name and "headset" in label
-            }
-            since = TURNED if mode == "live" and "tag" in label else SETTLED
-            for name, value in scored(motion, room, since).items():
-                yield Figure(f"with {label}, {mode} from {since:g} s: {name}", value, goals.get(name))
-        # The tag came last. Its corrections are what the root does beyond the suit's own steps.
-        turn = motion.rotations[1:, 0] @ suit.rotations[1:, 0].swapaxes(1, 2)
-        extra = length(np.diff(motion.root, axis=0) - rotate(turn, np.diff(suit.root, axis=0)))
-        yield Figure("the same: largest correction in 10 ms, cm", 100 * extra[suit.time[1:] > since].max(), 1)
+    suit = solve(take).motion
+    alone = scored(suit, Pose(position=-truth[1]["hips"].position[0] * (1, 1, 0)))
+    for quantity, value in alone.items():
+        yield Figure(Row(ANCHORED, "15 trackers alone, offline", SIMULATED, TUNED_ON), quantity, value)
+    for label, samples in anchors.items():
+        goals: dict[str, float] = {ROOT: 5}
+        if "headset" in label:
+            goals |= {quantity: value for quantity, value in alone.items() if quantity.startswith("Joints")}
+        row = Row(ANCHORED, f"With {label}, offline", SIMULATED, TUNED_ON)
+        for quantity, value in scored(_mixed(samples, suit, list(take.placement.values())), room).items():
+            yield Figure(row, quantity, value, goals.get(quantity))
 
 
 def skeletons(truth: Truth) -> Iterator[Figure]:
@@ -82,19 +83,21 @@ def skeletons(truth: Truth) -> Iterator[Figure]:
     }
     errors: dict[str, float] = {}
     for names in (["camera"], ["mocopi"], ["camera", "vr"], ["mocopi", "vr"], ["mocopi", "camera"]):
-        motion = _mixed([one for name in names for one in samples[name]], None, (), live=False)
+        motion = _mixed([one for name in names for one in samples[name]], None, ())
         motion, delay = motion[(motion.time > SETTLED) & (motion.time < truth[0][-1])], KINDS[names[0]].delay
         got = motion.positions()[:, [0, *(INDEX[name] for name in LIMBS)]].reshape(-1, 3)
         frame = Pose.fitted(got - _misses(motion, truth, Pose(), delay).reshape(-1, 3) / 100, got)
         goal = min((errors[name] for name in names if name in errors), default=None)
-        errors[label := " and ".join(names)] = length(_misses(motion, truth, frame, delay))[:, 1:].mean()
-        yield Figure(f"{label}: joint cm in the room", errors[label], goal)
+        error = errors[" and ".join(names)] = length(_misses(motion, truth, frame, delay))[:, 1:].mean()
+        label = " and ".join(NAMES[name] for name in names)
+        row = Row("A body with no suit", f"A {label}, offline", SIMULATED, FITTED)
+        yield Figure(row, "Joint error after one rigid fit to the truth, cm", error, goal)
 
 
 def costs(truth: Truth) -> Iterator[Figure]:
     """Three systems at 90 frames a second, sample by sample, as the capture process has them.
 
-    Each run does the same work in the same frames, so the least of a frame's times leaves out the machine's load.
+    Each figure is the median of `REPEATS` runs.
     """
     random, (frames, joints) = np.random.default_rng(0), part(truth, 6, 60)
     samples = {
@@ -120,10 +123,11 @@ def costs(truth: Truth) -> Iterator[Figure]:
             clock[3] = time.thread_time()
         began = time.thread_time()
         for name in ("camera", "mocopi"):
-            fountain.calibrations(samples["vr"], samples[name])
+            list(fountain.calibrate(samples["vr"], samples[name]))
         peers.append(1000 * (time.thread_time() - began) / len(times))
-    adding, working, posing = 1000 * np.diff(spent).min(0).T
-    yield Figure("three systems: taking in and aligning, ms a frame", (adding + working).mean(), 0.3)
-    yield Figure("the paper's aligning of the same, ms a frame", min(peers))
-    yield Figure("three systems: that and making the whole body, ms a frame", (adding + working + posing).mean(), 0.3)
-    yield Figure("the longest calibration step, ms", working.max(), 3)
+    adding, working, posing = 1000 * np.moveaxis(np.diff(spent), 2, 0)
+    row = Row("The cost of mixing", "VR devices, a depth camera and a mocopi", SIMULATED, CPU_TIME)
+    yield Figure(row, "Taking samples in and aligning, ms a frame", np.median((adding + working).mean(1)), 0.3)
+    yield Figure(row, "That and making the whole body, ms a frame", np.median((adding + working + posing).mean(1)), 0.3)
+    yield Figure(row, "A run's longest step of aligning, ms", np.median(working.max(1)), 3)
+    yield Figure(row, "The paper's aligning, of samples that are all at hand, ms a frame", float(np.median(peers)))

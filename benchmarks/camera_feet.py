@@ -1,123 +1,36 @@
-"""Bayer's six tasks: rendered colour and depth go through pyrealsense2's pipeline, the detectors and the filters."""
+"""Bayer's six tasks, by three performers."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.figure import Figure
-from kinefuse import Motion, Take, solve
-from kinefuse.arrays import Array
-from kinefuse.body.skeleton import LEGS, Body
-from kinefuse.geometry.rotations import length
-from kinefuse.measurements import PoseSamples, Samples, Sightings, joined
-from kinefuse.simulate.filming.depth_camera import through_realsense
-from kinefuse.simulate.filming.people import TASKS, foot_tasks
-from kinefuse.simulate.filming.stages import Stage, arrivals, distances, headset, watching_feet
-from kinefuse.tracking.bodies import SetupTracker
-from kinefuse.tracking.feet.tracker import FEET
-from kinefuse.vision.detection import Spotter
-from kinefuse.vision.setup import Setup
+from benchmarks.figure import SIMULATED, TUNED_ON, Figure, Row
+from kinefuse.simulate.filming.people import TASKS
+from kinefuse.simulate.filming.stages import headset
+from tooling.trials.feet import errors, feet_of, filmed, knee_error, without_tags
 
 PERFORMERS = {1: 1.75, 2: 1.6, 3: 1.9}  # each seed's height in metres
-FPS = 30  # half of the paper's
-INSTEP = np.array([0.0, -0.05, 0.02])  # m from the ankle to the IMU
 GOALS = {True: (30, 200), False: (50, 400)}  # mm, with and without IMUs
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """One performer's tasks."""
-
-    truth: Motion
-    stage: Stage
-    spans: dict[str, tuple[float, float]]
-    sightings: list[Sightings]
-    seed: int
-
-
-def filmed(seed: int, height: float) -> Run:
-    """Film all tasks."""
-    motion, spans = foot_tasks(Body(height))
-    stage = watching_feet(motion, seed)
-    return Run(motion, stage, spans, spotted(stage, stage.stamps("head", FPS), seed), seed)
-
-
-def spotted(stage: Stage, times: Array, seed: int) -> list[Sightings]:
-    """What the detectors find in the worn camera's pictures."""
-    spotter, delay = Spotter(stage.setup, "head"), stage.setup.cameras["head"].delay
-    frames = through_realsense(stage.scene_at, times, seed)
-    return [one for frame in frames for one in spotter.spot(replace(frame, time=frame.time + delay))]
-
-
-def as_given(stage: Stage, *, imus: bool) -> Setup:
-    """The set-up that a user makes: it knows neither where the camera is on the head, nor its delay."""
-    setup = stage.setup.with_cameras(replace(stage.setup.cameras["head"], delay=0.0))
-    bodies = {name: replace(body, imu=body.imu if imus else None) for name, body in setup.bodies.items()}
-    return replace(setup, bodies=bodies).wearing("head", setup.worn["head"])
-
-
-def tracked_live(setup: Setup, sources: Sequence[Samples], end: float) -> dict[str, PoseSamples]:
-    """Each body's poses, as a capture that hears `sources` would give them."""
-    tracking, found = SetupTracker(setup), {name: list[PoseSamples]() for name in setup.bodies}
-    for samples, now in arrivals(sources, end):
-        for poses in tracking.samples(tracking.update(samples, now)):
-            found[poses.sensor].append(poses)
-    return {name: joined(batches) for name, batches in found.items() if batches}
-
-
-def feet_of(run: Run, *, imus: bool) -> dict[str, PoseSamples]:
-    """Both ankles, as they are shown live."""
-    stage = run.stage
-    felt = [stage.imu(foot, 10 * run.seed + side, INSTEP) for side, foot in enumerate(FEET) if imus]
-    sources: list[Samples] = [headset(stage, run.seed), *felt, *run.sightings]
-    return tracked_live(as_given(stage, imus=imus), sources, stage.time[-1])
-
-
-def errors(run: Run, shown: dict[str, PoseSamples], *tasks: str) -> Array:
-    """Both ankles' errors in millimetres, during some neighbouring tasks or else all."""
-    spans = [run.spans[task] for task in tasks or run.spans]
-    parts = [one.select(slice(*one.time.searchsorted([spans[0][0], spans[-1][1]]))) for one in shown.values()]
-    return 1000 * np.concatenate([distances(part, run.stage.pose(part.sensor, part.time)) for part in parts])
-
-
-def knee_error(truth: Motion, poses: Sequence[PoseSamples], start: float) -> float:
-    """The mean in millimetres from `start` on, for the body that the `poses` of a head and two feet make."""
-    solved = solve(Take((), {}, truth.body.height, observations=tuple(poses)), live=True).motion.at_rate(FPS)
-    frames = np.arange(round(FPS * start), len(solved) - 1)
-    return 1000 * float(
-        length(solved.positions()[frames] - truth.at_rate(FPS).positions()[frames])[:, LEGS[:, 1]].mean()
-    )
-
-
-def without_tags(run: Run) -> Run:
-    """The same with both tags covered from the first task on."""
-    start = run.spans[TASKS[0]][0]
-    return replace(
-        run, sightings=[one.select(one.time < start) if "/tag" in one.source else one for one in run.sightings]
-    )
+TABLE, MEAN = "Feet from a camera on the head", "Ankles' mean error, mm"
 
 
 def measure() -> Iterator[Figure]:
     """A run is one performer's six tasks, and its largest error is that of either foot."""
     runs = [filmed(seed, height) for seed, height in PERFORMERS.items()]
     for imus, (mean, largest) in GOALS.items():
-        name, found = (
-            f"simulated feet {'with' if imus else 'without'} IMUs",
-            {run: feet_of(run, imus=imus) for run in runs},
-        )
-        yield _mean(f"{name}: mean error, mm", [errors(*one).mean() for one in found.items()], mean)
-        yield _mean(f"{name}: each run's largest error, mm", [errors(*one).max() for one in found.items()], largest)
-        for task in TASKS:
-            yield _mean(f"{name}, {task}: mean, mm", [errors(*one, task).mean() for one in found.items()])
+        found = {run: feet_of(run, imus=imus) for run in runs}
+        row = Row(TABLE, "Tags, depth and IMUs" if imus else "Tags and depth", SIMULATED, TUNED_ON)
+        yield Figure(row, MEAN, np.mean([errors(*one).mean() for one in found.items()]), mean)
+        worst = [errors(*one).max() for one in found.items()]
+        yield Figure(row, "A performer's largest error, on average, mm", np.mean(worst), largest)
         knees = [
             knee_error(run.truth, [headset(run.stage, run.seed), *shown.values()], run.spans[TASKS[0]][0])
             for run, shown in found.items()
         ]
-        yield _mean(f"{name}: mean error of the knees, mm", knees)
+        yield Figure(row, "Knees' mean error, solved offline, mm", float(np.mean(knees)))
+        for task in TASKS:
+            by_task = Row("Feet in each task", task.capitalize(), SIMULATED, TUNED_ON)
+            quantity = f"Ankles' mean error {'with' if imus else 'without'} IMUs, mm"
+            yield Figure(by_task, quantity, np.mean([errors(*one, task).mean() for one in found.items()]))
     blobs = [errors(run, feet_of(without_tags(run), imus=False)).mean() for run in runs]
-    yield _mean("simulated feet from depth blobs alone: mean error, mm", blobs)
-
-
-def _mean(name: str, values: Sequence[float], goal: float | None = None) -> Figure:
-    return Figure(name, float(np.mean(values)), goal)
+    yield Figure(Row(TABLE, "Depth alone, with both tags covered", SIMULATED, TUNED_ON), MEAN, np.mean(blobs))

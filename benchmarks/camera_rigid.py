@@ -1,106 +1,56 @@
-"""Hilbert's room: a headset with tags and an IMU, and cameras whose rendered pictures are 80 ms late."""
+"""Hilbert's room: a headset among four cameras, and before one."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.camera_feet import tracked_live
-from benchmarks.figure import Figure
+from benchmarks.figure import SIMULATED, TUNED_ON, Figure, Row
 from kinefuse.arrays import Array
-from kinefuse.geometry.rotations import inverse, length, to_rotvec
-from kinefuse.measurements import PoseSamples, Sightings
-from kinefuse.simulate.filming.stages import Stage, carried, distances
-from kinefuse.vision.setup import Setup
+from kinefuse.measurements import Sightings
+from kinefuse.simulate.filming.stages import Stage, carried
+from tooling.trials.headset import DELAY, FPS, as_displayed, blinded, lag, misses, roughened, shown
 
-BODY, SECONDS, FPS, DELAY = "headset", 20.0, 30, 0.08
-SETTLED = 8.0  # s that the IMU gets to align itself
-LOSS, LOSSES = 0.5, (9.0, 11.1, 13.3, 15.4, 17.6)  # s: how long sight is lost, and when
-MISPLACED, JITTER = np.repeat([0.002, 0.003], 3), 0.015  # rad and m, as standard deviations; and s at most
-IMU_SPOT = np.array([0.04, 0.05, -0.1])  # m from the first tag
-
-
-def shown(stage: Stage, sightings: Sequence[Sightings], seed: int | None) -> PoseSamples:
-    """The live poses from `SETTLED` on. With a seed there is an IMU; its mounting and the delays must be learned."""
-    setup, imus = stage.setup, [] if seed is None else [stage.imu(BODY, seed, IMU_SPOT)]
-    if imus:
-        setup = setup.with_cameras(*(replace(camera, delay=0.0) for camera in setup.cameras.values()))
-    else:
-        setup = setup.with_body(BODY, replace(setup.bodies[BODY], imu=None))
-    poses = tracked_live(_seeing(setup, sightings), [*imus, *sightings], stage.time[-1])[BODY]
-    return poses.select(poses.time > SETTLED)
-
-
-def lag(stage: Stage, poses: PoseSamples) -> float:
-    """The seconds by which the truth must be delayed to fit best."""
-    lags = np.arange(-0.05, 0.15, 0.0005)
-    return float(lags[np.argmin([distances(poses, stage.pose(BODY, poses.time - one)).mean() for one in lags])])
-
-
-def misses(stage: Stage, poses: PoseSamples) -> tuple[Array, Array]:
-    """Each pose's error in metres and in radians."""
-    truth = stage.pose(BODY, poses.time)
-    assert poses.rotation is not None
-    return distances(poses, truth), length(to_rotvec(inverse(truth.rotation) @ poses.rotation))
-
-
-def as_displayed(optical: PoseSamples, time: Array) -> PoseSamples:
-    """The newest optical pose that has arrived by each `time`."""
-    newest = np.maximum((optical.time + DELAY).searchsorted(time, "right") - 1, 0)
-    return replace(optical.select(newest), time=time)
-
-
-def blinded(sightings: Sequence[Sightings], starts: Sequence[float]) -> list[Sightings]:
-    """Without the pictures that were taken within `LOSS` of each start."""
-    return [one.select(~during(one.time - DELAY, starts, LOSS)) for one in sightings]
-
-
-def roughened(stage: Stage, sightings: Sequence[Sightings], seed: int) -> tuple[Stage, list[Sightings]]:
-    """With cameras that stand a little off their calibration, and pictures whose stamps jitter."""
-    random = np.random.default_rng(seed)
-    cameras = [one.at(one.pose.boxplus(random.normal(0, MISPLACED))) for one in stage.setup.cameras.values()]
-    jitter = {stamp: random.uniform(-JITTER, JITTER) for stamp in sorted({t for one in sightings for t in one.time})}
-    late = [replace(one, time=one.time + np.array([jitter[stamp] for stamp in one.time])) for one in sightings]
-    return replace(stage, setup=stage.setup.with_cameras(*cameras)), late
-
-
-def during(time: Array, starts: Sequence[float] | Array, seconds: float) -> Array:
-    """Which times lie within `seconds` after any of `starts`."""
-    return np.any((time[:, None] >= starts) & (time[:, None] < np.add(starts, seconds)), axis=1)
-
-
-def _seeing(setup: Setup, sightings: Sequence[Sightings]) -> Setup:
-    for name in setup.cameras.keys() - {one.source.partition("/")[0] for one in sightings}:
-        setup = setup.without(name)
-    return setup
+SECONDS = 20.0
+LOSSES = (9.0, 11.1, 13.3, 15.4, 17.6)  # s at which sight is lost
+TABLE, UNSEEN = "A headset before fixed cameras", "A headset that is lost from sight"
+BASIS = SIMULATED, "the tracker's own camera model", TUNED_ON
 
 
 def measure() -> Iterator[Figure]:
-    """With four cameras, and with the first alone. Optical tracking alone is told the true delay."""
+    """Optical tracking alone is told the true delay."""
     stage = carried(SECONDS, (DELAY,) * 4)
-    yield from figures(stage, sightings := stage.detected(FPS, 1))
-    rough = misses(stage, shown(*roughened(stage, blinded(sightings, LOSSES), 1), 1))[0]
-    yield Figure("simulated headset, rough calibration and stamps: mean error, mm", 1000 * rough.mean())
-    yield Figure("simulated headset, rough calibration and stamps: largest, mm", 1000 * rough.max(), 50)
+    everything = stage.detected(FPS, 1)
+    for cameras, prefix in (("4 cameras", "camera"), ("1 camera", "camera0")):
+        sightings = [one for one in everything if one.source.startswith(prefix)]
+        yield from _in_sight(cameras, stage, sightings)
+        yield from _unseen(cameras, misses(stage, shown(stage, blinded(sightings, LOSSES), 1))[0])
+    rough = shown(*roughened(stage, blinded(everything, LOSSES), 1), 1)
+    yield from _unseen("4 cameras that are 3 mm and 0.1° off, with 15 ms of jitter", misses(stage, rough)[0])
 
 
-def figures(stage: Stage, everything: Sequence[Sightings]) -> Iterator[Figure]:
-    """What `measure` gives, from sightings."""
-    speed = length(np.gradient(stage.paths[BODY].position, stage.time, axis=0))
-    yield Figure("simulated headset: speed while unseen, m/s", float(speed[during(stage.time, LOSSES, LOSS)].mean()))
-    for name, prefix in (("4 cameras", "camera"), ("1 camera", "camera0")):
-        sightings, name = [one for one in everything if one.source.startswith(prefix)], f"simulated headset, {name}"
-        fused, optical = shown(stage, sightings, 1), shown(stage, sightings, None)
-        late = as_displayed(optical, fused.time)
-        yield Figure(f"{name}: lag, ms", 1000 * abs(lag(stage, fused)), 10)
-        yield Figure(f"{name}: lag of optical alone, ms", 1000 * lag(stage, late))
-        own, theirs, timely = (misses(stage, poses) for poses in (fused, late, optical))
-        seconds = [fused.time.astype(int) == second for second in range(int(SETTLED), int(SECONDS))]
-        for part, (unit, scale) in enumerate((("mm", 1000), ("degrees", 180 / np.pi))):
-            yield Figure(f"{name}: mean error, {unit}", scale * own[part].mean(), bar := scale * timely[part].mean())
-            yield Figure(f"{name}: optical alone, {unit}", scale * theirs[part].mean())
-            yield Figure(f"{name}: optical alone less its lag, {unit}", bar)
-            worst = max(own[part][second].mean() / theirs[part][second].mean() for second in seconds)
-            yield Figure(f"{name}: worst second over optical, in {unit}", worst, 1)
-        coasting = shown(stage, blinded(sightings, LOSSES), 1)
-        yield Figure(f"{name}: largest error with losses of sight, mm", 1000 * misses(stage, coasting)[0].max(), 50)
+def _in_sight(cameras: str, stage: Stage, sightings: Sequence[Sightings]) -> Iterator[Figure]:
+    fused, optical = shown(stage, sightings, 1), shown(stage, sightings, None)
+    late = as_displayed(optical, fused.time)
+    rows = {
+        "fused": Row(TABLE, f"{cameras} and an IMU", *BASIS),
+        "late": Row(TABLE, f"{cameras} alone, when the pose is shown", *BASIS),
+        "optical": Row(TABLE, f"{cameras} alone, when the picture was taken", *BASIS),
+    }
+    errors = {"fused": misses(stage, fused), "late": misses(stage, late), "optical": misses(stage, optical)}
+    for name, row in rows.items():
+        for part, (unit, scale) in enumerate((("mm", 1000), ("°", 180 / np.pi))):
+            goal = scale * errors["optical"][part].mean() if name == "fused" else None
+            yield Figure(row, f"Mean error, {unit}", scale * errors[name][part].mean(), goal)
+    yield Figure(rows["fused"], "Lag, ms", 1000 * abs(lag(stage, fused)), 10)
+    yield Figure(rows["late"], "Lag, ms", 1000 * lag(stage, late))
+    seconds = [fused.time.astype(int) == second for second in np.unique(fused.time.astype(int))]
+    for part, (unit, scale) in enumerate((("mm", 1000), ("°", 180 / np.pi))):
+        own, theirs = ([scale * errors[name][part][second].mean() for second in seconds] for name in ("fused", "late"))
+        yield Figure(rows["fused"], f"In the worst second, {unit}", max(own), min(theirs))
+        yield Figure(rows["late"], f"In the worst second, {unit}", max(theirs))
+
+
+def _unseen(label: str, metres: Array) -> Iterator[Figure]:
+    row = Row(UNSEEN, label, SIMULATED, TUNED_ON)
+    yield Figure(row, "Mean error, mm", 1000 * metres.mean())
+    yield Figure(row, "Largest error, mm", 1000 * metres.max(), 50)

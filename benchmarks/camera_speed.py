@@ -8,9 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.camera_feet import tracked_live
-from benchmarks.camera_rigid import BODY, FPS
-from benchmarks.figure import Figure
+from benchmarks.figure import CPU_TIME, SIMULATED, WALL_CLOCK, Figure, Row
 from kinefuse.engine.cameras import MAX_DROPPED, RATE_SPAN
 from kinefuse.engine.client import CaptureClient
 from kinefuse.plugin import PlugStatus
@@ -24,8 +22,11 @@ from kinefuse.vision.feeds.multi import Guide
 from kinefuse.vision.libraries import opencv
 from kinefuse.vision.setup import SYSTEM, Setup, write_setup
 from kinefuse.vision.tags import dictionary
+from tooling.trials.feet import tracked_live
+from tooling.trials.headset import BODY, FPS
 
 WIDTH, HEIGHT = 848, 480
+TABLE = "The cameras' speed"
 ROUNDS = 5
 LIVE_SECONDS = 20.0
 UNEVEN = 3.0  # mean intervals that the longest gap may last
@@ -65,9 +66,10 @@ def picture_cost() -> Iterator[Figure]:
         tracked,
     )
     cv2.setNumThreads(threads)
-    yield Figure("848×480 picture: OpenCV's bare detection, ms", 1000 * theirs / len(frames))
-    yield Figure("848×480 picture: to sharp corners, times that", spotted / theirs, 1.5)
-    yield Figure("848×480 picture: on to a filtered pose, times that", whole / theirs, 1.5)
+    row = Row(TABLE, f"One picture of {WIDTH} × {HEIGHT}, the best of {ROUNDS} rounds", SIMULATED, CPU_TIME)
+    yield Figure(row, "OpenCV's bare detection, ms", 1000 * theirs / len(frames))
+    yield Figure(row, "kinefuse to refined corners, times OpenCV's", spotted / theirs, 1.5)
+    yield Figure(row, "kinefuse on to a filtered pose, times OpenCV's", whole / theirs, 1.5)
 
 
 def _cost(setup: Setup) -> float:
@@ -86,7 +88,8 @@ def four_live() -> Iterator[Figure]:
             write_video(Path(video), stage.filmed(name, stage.stamps(name, FPS), 1))
         setup = replace(stage.setup.with_body(BODY, replace(stage.setup.bodies[BODY], imu=None)), sources=videos)
         write_setup(path := Path(scratch) / "setup.json", setup)
-        yield Figure("four cameras at 30 fps: cores to decode, search and track all", _cost(setup) / LIVE_SECONDS, 2)
+        row = Row(TABLE, "Four such cameras at 30 fps, with no IMU", SIMULATED, CPU_TIME)
+        yield Figure(row, "Cores to decode, search and track every picture", _cost(setup) / LIVE_SECONDS, 2)
         client.plug(SYSTEM, SYSTEM, setup=str(path), previews=scratch)
         statuses, end = list[PlugStatus](), time.monotonic() + LIVE_SECONDS
         while not all(rates["fps"] for rates in client.status.plugs[SYSTEM].details["cameras"].values()):
@@ -101,7 +104,8 @@ def four_live() -> Iterator[Figure]:
         for key in ("fps", "gap")
     )
     told = np.array([any("dropped evenly" in warning for warning in status.warnings) for status in statuses])
-    yield Figure("four live cameras at 30 fps: pictures dropped, %", 100 * max(1 - fps.mean() / FPS, 0))
-    yield Figure("four live cameras: longest gap, in mean intervals", float((gaps * fps).max()), UNEVEN)
+    row = Row(TABLE, "The same four, live in the capture process", SIMULATED, WALL_CLOCK)
+    yield Figure(row, "Pictures dropped, %", 100 * max(1 - fps.mean() / FPS, 0))
+    yield Figure(row, "Longest gap between two pictures, times the mean gap", float((gaps * fps).max()), UNEVEN)
     untold = (fps < (1 - MAX_DROPPED) * FPS).any(1) & ~told
-    yield Figure("four live cameras: spells of dropping with no warning", int(untold.sum()), 0)
+    yield Figure(row, "Spells of dropping with no warning", int(untold.sum()), 0)

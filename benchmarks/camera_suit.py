@@ -1,99 +1,33 @@
 """A suit, one tag on the hips and one webcam, for five minutes of walking about."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.camera_feet import tracked_live
-from benchmarks.camera_rigid import during
-from benchmarks.figure import Figure
-from kinefuse import Motion, Take, solve
-from kinefuse.arrays import Array, interpolate
-from kinefuse.body.skeleton import Body
-from kinefuse.calibration.cameras.tag_layout import place_by_reference
-from kinefuse.geometry.rotations import heading, inverse, length, unit
-from kinefuse.measurements import Sightings, joined
-from kinefuse.simulate.filming.people import walking_about
-from kinefuse.simulate.filming.stages import Stage, tag_on_hips, webcam
-from kinefuse.simulate.imu import SUITS, record
-from kinefuse.vision.boards import Spots
-from kinefuse.vision.detection import Spotter
-from kinefuse.vision.setup import SYSTEM, Setup
-from kinefuse.vision.tags import TagDetector
+from benchmarks.figure import SIMULATED, TUNED_ON, Figure, Row
+from kinefuse import solve
+from kinefuse.geometry.rotations import length
+from tooling.trials.suit_and_webcam import FPS, START, recorded, regaining, root_misses, with_camera
 
-SECONDS, LAST, FPS, TRACKERS = 300.0, 60.0, 15, 11
-WEBCAM = webcam("webcam", (0.3, -2.0, 1.7), (0, 0.6, 0.55), 0.08)
-START = np.array([0, 2.0, 0])  # m from the reference tag to where the performer calibrates
-FRAME = 1 / 30  # s
-UNSEEN, REGAINING = 1.0, 2.0  # s without a sighting, and after one, in which a jump would show
-
-
-def calibrated(stage: Stage, seed: int) -> Setup:
-    """The set-up that a user makes: the reference tag places the webcam, and its delay is unknown."""
-    setup, detector = stage.setup, TagDetector(stage.setup.family)
-    assert setup.reference
-    footage = [
-        (frame.time, Spots(np.arange(4), corners))
-        for frame in stage.filmed(WEBCAM.name, stage.stamps(WEBCAM.name, FPS, end=1), seed)
-        for number, corners in detector.find(frame.grey)
-        if number == setup.reference.number
-    ]
-    loose = replace(WEBCAM, placed=False, delay=0.0)
-    return setup.with_cameras(*place_by_reference([loose], setup.reference, {WEBCAM.name: footage}))
-
-
-def spotted(stage: Stage, seed: int) -> list[Sightings]:
-    """What the detector finds. No picture is drawn while the performer's back is turned."""
-    hips = stage.pose("hips", times := stage.stamps(WEBCAM.name, FPS))
-    facing = (unit(WEBCAM.position - hips.position) * hips.rotation[..., 1]).sum(1) < 0
-    spotter = Spotter(stage.setup, WEBCAM.name)
-    return [joined([one for frame in stage.filmed(WEBCAM.name, times[facing], seed) for one in spotter.spot(frame)])]
-
-
-def with_camera(suit: Take, setup: Setup, sightings: Sequence[Sightings]) -> Take:
-    """The take that a capture records: the sightings, and the poses that were tracked live."""
-    poses = tracked_live(setup, sightings, suit.end).values()
-    return replace(suit, observations=(*sightings, *poses), setups={SYSTEM: setup.to_json()})
-
-
-def root_misses(solved: Motion, truth: Motion) -> tuple[Array, Array, Array]:
-    """For each `FRAME`: its time, the root's error in the room's own frame, and the hips' error in heading."""
-    solved = solved.at_rate(1 / FRAME)
-    true = truth.rotations[np.minimum(truth.time.searchsorted(solved.time), len(truth) - 1), 0]
-    misses = solved.root - interpolate(truth.time, truth.root, solved.time)
-    return solved.time, misses, np.abs(heading(solved.rotations[:, 0] @ inverse(true)))
-
-
-def regaining(time: Array, sightings: Sightings) -> Array:
-    """Which times follow a return into sight."""
-    return during(time, sightings.time[1:][np.diff(sightings.time) > UNSEEN], REGAINING)
+SECONDS, LAST = 300.0, 60.0
 
 
 def measure() -> Iterator[Figure]:
     """Nothing aligns a result with the truth: the reference tag does, and without it, the start."""
-    yield from figures(*recorded(SECONDS, 1))
-
-
-def recorded(seconds: float, seed: int) -> tuple[Motion, Take, Setup, list[Sightings]]:
-    """The truth, the suit's take, the set-up, and what the webcam saw."""
-    truth = walking_about(Body(1.75), seconds, seed)
-    stage = tag_on_hips(truth := replace(truth, root=truth.root + START), WEBCAM)
-    return truth, record(truth, SUITS[TRACKERS], seed), calibrated(stage, seed), spotted(stage, seed)
-
-
-def figures(truth: Motion, suit: Take, setup: Setup, sightings: Sequence[Sightings]) -> Iterator[Figure]:
-    """What `measure` gives, from what was recorded."""
-    yield Figure("simulated suit and webcam: tag seen, % of the time", 100 * len(sightings[0]) / FPS / suit.end)
-    for name, take in (("suit and webcam", with_camera(suit, setup, sightings)), ("suit alone", suit)):
-        for live in (False, True):
-            solved, seen = solve(take, live=live).motion, take is not suit
-            time, misses, turned = root_misses(replace(solved, root=solved.root + START * (not seen)), truth)
-            label, last = f"simulated {name}, {'live' if live else 'offline'}", time > suit.end - LAST
-            yield Figure(
-                f"{label}: root error in the last minute, cm", 100 * length(misses[last]).mean(), 5 if seen else None
-            )
-            yield Figure(f"{label}: largest in that minute, cm", 100 * length(misses[last]).max())
-            yield Figure(f"{label}: heading error in that minute, degrees", np.degrees(turned[last].mean()))
-            jumps = length(np.diff(misses, axis=0))[regaining(time[1:], sightings[0])]
-            yield Figure(f"{label}: largest jump on regaining sight, cm", 100 * jumps.max(), 2 if seen else None)
+    truth, suit, setup, sightings = recorded(SECONDS, 1)
+    takes = {"11 trackers alone, offline": suit, "With the webcam, offline": with_camera(suit, setup, sightings)}
+    for label, take in takes.items():
+        row = Row("A suit and one rendered webcam", label, SIMULATED, TUNED_ON)
+        solved, seen = solve(take).motion, take is not suit
+        if not seen:
+            solved = replace(solved, root=solved.root + START)
+        time, misses, turned = root_misses(solved, truth)
+        last = time > suit.end - LAST
+        yield Figure(row, "Hips' mean error, cm", 100 * length(misses[last]).mean(), 5 if seen else None)
+        yield Figure(row, "Hips' largest error, cm", 100 * length(misses[last]).max())
+        yield Figure(row, "Heading error, °", np.degrees(turned[last].mean()))
+        jumps = length(np.diff(misses, axis=0))[regaining(time[1:], sightings[0])]
+        yield Figure(row, "Largest jump when the tag returns, cm", 100 * jumps.max(), 2 if seen else None)
+        if seen:
+            yield Figure(row, "Tag in sight, % of the time", 100 * len(sightings[0]) / FPS / suit.end)

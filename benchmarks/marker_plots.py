@@ -1,4 +1,4 @@
-"""Draw the plots of docs/guide/markers.md: `python -m benchmarks.marker_plots`."""
+"""Draw the plots of docs/reference/figures.md: `python -m benchmarks.marker_plots`."""
 
 from pathlib import Path
 from textwrap import fill

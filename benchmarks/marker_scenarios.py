@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from benchmarks.yardstick import DATA
 from kinefuse.arrays import Array, runs
 from kinefuse.body.skeleton import DEFAULT_HEIGHT
 from kinefuse.geometry.rotations import length
@@ -17,9 +16,10 @@ from kinefuse.simulate.occlusion import Sightlines
 from kinefuse.simulate.optics import LINEAR_NOISE, RAY_RATE, Optics, Stage, film
 from kinefuse.simulate.outfits import HAND, MARKER
 from kinefuse.simulate.scenarios import HIDDEN, centred, cube, dressed
+from tooling.yardstick import DATA
 
-CLIPS = {"3 dance 05_20": "05_20.bvh", "3 dance 94_01": "94_01.bvh"}
-SCENARIOS = ("1 cube", "2 cube with pause", *CLIPS)
+CLIPS = {"Dance 05_20": "05_20.bvh", "Dance 94_01": "94_01.bvh"}
+SCENARIOS = ("Cube", "Cube with a pause", *CLIPS)
 CUBE_SECONDS = 10.0
 PERIOD = 2.0  # s from one full occlusion to the next
 WINDOW = 0.02  # s over which a recovery is judged

@@ -1,4 +1,4 @@
-"""Accuracy and speed of the marker graph. All but the figures that name `single-imu` are simulated."""
+"""Accuracy and speed of the marker graph."""
 
 import time
 import tracemalloc
@@ -8,11 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from benchmarks.figure import Figure
-from benchmarks.marker_graphs import plain_graph, reference
-from benchmarks.marker_recordings import gap_errors
+from benchmarks.figure import CPU_TIME, REAL, SIMULATED, TUNED_ON, Figure, Row
 from benchmarks.marker_scenarios import CLIPS, SCENARIOS, rms, run
-from benchmarks.yardstick import DATA
 from kinefuse import Take, solve
 from kinefuse.arrays import interpolate
 from kinefuse.body.skeleton import DEFAULT_HEIGHT, Body
@@ -27,17 +24,22 @@ from kinefuse.simulate.optics import LINEAR_NOISE, LINEAR_RATE, PAPER_NOISE, Opt
 from kinefuse.simulate.outfits import HAND, MARKER, OUTFITS
 from kinefuse.simulate.routines import perform
 from kinefuse.simulate.scenarios import centred, cube, dressed
+from tooling.trials.gtsam_graphs import plain_graph, reference
+from tooling.trials.marker_gaps import gap_errors
+from tooling.yardstick import DATA
 
 SEEDS = (1, 2, 3)
 GAP_GOALS = {BATCH: 5.0, FIXED_LAG: 30.0}  # mm
+OWN_MODEL = SIMULATED, "the solver's own camera model", TUNED_ON
+SPEED = "The marker solver's speed"
 SHORT, LONG = 6.0, 60.0  # s
 
 
 def measure() -> Iterator[Figure]:
-    """All figures of docs/guide/markers.md. It takes about ten minutes. Times are the processor's, on one thread."""
+    """It takes about ten minutes. Times are the processor's, on one thread."""
     for scenario in SCENARIOS:
-        yield from _in_sight(scenario, "", LINEAR_NOISE)
-        yield from _in_sight(scenario, ", the paper's noise", PAPER_NOISE)
+        yield from _in_sight(scenario, LINEAR_NOISE)
+        yield from _in_sight(scenario, PAPER_NOISE)
         yield from _occluded(scenario)
     yield from _real()
     yield from _performers()
@@ -47,31 +49,34 @@ def measure() -> Iterator[Figure]:
         yield from _fixed_lag()
 
 
-def _in_sight(scenario: str, label: str, noise: float) -> Iterator[Figure]:
+def _in_sight(scenario: str, noise: float) -> Iterator[Figure]:
     runs = [run(scenario, seed, noise) for seed in SEEDS]
+    row = Row("Markers in plain sight", f"{scenario}, {noise:g} px of noise", *OWN_MODEL)
     for method in (CAMERAS, FIXED_LAG, BATCH):
-        yield Figure(f"{scenario}{label}: {method} mm", rms(np.array([one.in_sight(method) for one in runs])))
+        yield Figure(row, f"`{method}`, mm", rms(np.array([one.in_sight(method) for one in runs])))
     worst = np.max([one.in_sight(method) / one.in_sight(CAMERAS) for one in runs for method in GAP_GOALS])
-    yield Figure(f"{scenario}{label}: worst fused error / cameras", worst, 1)
+    yield Figure(row, "Worst seed with the IMU, times `cameras`", worst, 1)
 
 
 def _occluded(scenario: str) -> Iterator[Figure]:
     runs = [run(scenario, seed, occluded=True) for seed in SEEDS]
     for method, goal in GAP_GOALS.items():
-        label, errors = f"{scenario}, 700 ms gaps: {method}", [one.in_gaps(method) for one in runs]
-        yield Figure(f"{label} mm", rms(np.concatenate(errors)), goal)
+        row = Row("Markers in gaps", f"{scenario}, `{method}`", *OWN_MODEL)
+        errors = [one.in_gaps(method) for one in runs]
+        yield Figure(row, "All gaps, mm", rms(np.concatenate(errors)), goal)
         worst = np.max([rms(one.errors(method)[gap]) for one in runs for gap in one.gaps])
-        yield Figure(f"{label} mm in the worst gap", worst, goal)
-        yield Figure(f"{label} mm in the worst frame", np.concatenate(errors).max())
-    yield Figure(f"{scenario}, 700 ms gaps: slowest recovery ms", max(one.recovery() for one in runs), 100)
+        yield Figure(row, "Worst gap, mm", worst, goal)
+        yield Figure(row, "Worst frame, mm", np.concatenate(errors).max())
+        if method == FIXED_LAG:
+            yield Figure(row, "Slowest recovery, ms", max(one.recovery() for one in runs), 100)
 
 
 def _real() -> Iterator[Figure]:
     for path in sorted((DATA / "single-imu").glob("*.mat")):
-        (batch, cubic), label = gap_errors(path), f"single-imu {path.stem.replace('_undisturbed', '')}, 1 s gaps:"
-        yield Figure(f"{label} cubic mm", 1000 * cubic)
-        yield Figure(f"{label} batch mm", 1000 * batch)
-        yield Figure(f"{label} batch / cubic", batch / cubic, None if "rotation" in path.stem else 1 / 3)
+        batch, cubic = gap_errors(path)
+        row = Row("Gaps in real recordings", " ".join(path.stem.split("_")[2:4]).capitalize(), REAL, TUNED_ON)
+        yield Figure(row, "Cubic spline, mm", 1000 * cubic)
+        yield Figure(row, "`batch`, mm", 1000 * batch, None if "rotation" in path.stem else 1000 * cubic / 3)
 
 
 def _performers() -> Iterator[Figure]:
@@ -81,7 +86,7 @@ def _performers() -> Iterator[Figure]:
         solved = solve(film(dressed(motion, outfit, 1), Optics.around(linear=False), 1)).motion
         true = interpolate(motion.time, motion.positions().reshape(len(motion), -1), solved.time)
         errors = length(solved.positions() - true.reshape(len(solved), -1, 3))
-        yield Figure(f"{SCENARIOS[2]}, pinhole cameras, {outfit}: joints mm", 1000 * rms(errors))
+        yield Figure(Row("From markers to a body", f"`{outfit}`", *OWN_MODEL), "Joint error, mm", 1000 * rms(errors))
 
 
 def _seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -99,40 +104,41 @@ def _beside_gtsam() -> Iterator[Figure]:
         ours = []
         for seconds in (SHORT, LONG):
             graph = plain_graph(cube(seconds, 1, pause=True, hood=True), 1, positions=positions)
-            peer, name = reference(graph), f"graph of {seconds:g} s, {label}:"
+            peer = reference(graph)
+            row = Row("The marker graph beside gtsam", f"{seconds:g} s of {label}", SIMULATED, CPU_TIME)
             own, theirs = _seconds(graph.optimized), _seconds(peer.optimized)
             apart = graph.optimized()[0].chains[0].state.values[:, POSITION] - peer.positions(peer.optimized())
-            yield Figure(f"{name} gtsam ms", 1000 * theirs)
-            yield Figure(f"{name} batch ms", 1000 * own)
-            yield Figure(f"{name} batch / gtsam", own / theirs, 2)
-            yield Figure(f"{name} most mm between the two optima", 1000 * length(apart).max(), 0.1)
-            ours.append(own / seconds)
-        yield Figure(f"graph of {LONG:g} s, {label}: time / 10 times that of {SHORT:g} s", ours[1] / ours[0], 1.25)
+            yield Figure(row, "gtsam, ms", 1000 * theirs)
+            yield Figure(row, "kinefuse, ms", 1000 * own, 2000 * theirs)
+            yield Figure(row, "Largest distance between their results, mm", 1000 * length(apart).max(), 0.1)
+            ours.append(own)
+        yield Figure(row, f"kinefuse, times what {SHORT:g} s take", ours[1] / ours[0], 12.5)
 
 
 def _batch_growth() -> Iterator[Figure]:
     """All of `solve_markers`. The cube's steady spin leaves its heading open, and so takes more steps when long."""
     stages: dict[str, Callable[[float], Stage]] = {
         "cube": lambda seconds: cube(seconds, 1, pause=True, hood=True),
-        "walk": lambda seconds: dressed(centred(perform(Body(), seconds, "lap")), HAND, 1),
+        "walker": lambda seconds: dressed(centred(perform(Body(), seconds, "lap")), HAND, 1),
     }
     for name, stage in stages.items():
         takes = (film(stage(seconds), Optics.around(), 1) for seconds in (SHORT, LONG))
         brief, lengthy = (_seconds(partial(solve_markers, take), 2) for take in takes)
-        yield Figure(f"{name} of {LONG:g} s: batch seconds", lengthy)
-        yield Figure(f"{name} of {LONG:g} s: batch time / 10 times that of {SHORT:g} s", lengthy / brief / 10, 1.25)
+        row = Row(SPEED, f"`batch`, one marker on a {name} for {LONG:g} s", SIMULATED, CPU_TIME)
+        yield Figure(row, "Time, s", lengthy)
+        yield Figure(row, f"Time, times what {SHORT:g} s take", lengthy / brief, 12.5)
 
 
 def _fixed_lag() -> Iterator[Figure]:
     long = film(cube(LONG, 1, pause=True, hood=True), Optics.around(), 1)
     lagged = _seconds(partial(solve_markers, long, FIXED_LAG), 1)
-    yield Figure(f"take of {LONG:g} s: fixed-lag time / real time", lagged / LONG, 1)
+    row = Row(SPEED, f"`fixed-lag`, one marker on a cube for {LONG:g} s", SIMULATED, CPU_TIME)
+    yield Figure(row, "Time, s", lagged, LONG)
     peaks = _fixed_lag_peaks(long)
-    early, late = max(peaks[: round(SHORT)]), max(peaks[-round(SHORT) :])
-    yield Figure(f"take of {LONG:g} s: fixed-lag MB in the first {SHORT:g} s", early / 1e6)
-    steady = max(peaks[round(SHORT) : 2 * round(SHORT)])
-    yield Figure(f"take of {LONG:g} s: fixed-lag MB in the next {SHORT:g} s", steady / 1e6)
-    yield Figure(f"take of {LONG:g} s: fixed-lag memory in the last {SHORT:g} s / that", late / steady, 1.1)
+    span = round(SHORT)
+    steady, late = max(peaks[span : 2 * span]) / 1e6, max(peaks[-span:]) / 1e6
+    yield Figure(row, f"Peak memory from second {span} to {2 * span}, MB", steady)
+    yield Figure(row, f"Peak memory in the last {span} s, MB", late, 1.1 * steady)
 
 
 def _fixed_lag_peaks(take: Take) -> list[int]:

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.figure import Figure
-from benchmarks.yardstick import DATA
+from benchmarks.figure import REAL, SIMULATED, TUNED_ON, Figure, Row
 from kinefuse import Motion, read_take, solve
 from kinefuse.arrays import Array
 from kinefuse.body.limits import HIGHEST, LOWEST, joint_angles
@@ -21,6 +20,7 @@ from kinefuse.solver import smoother
 from kinefuse.solver.filter import BodyFilter
 from kinefuse.solver.parameters import DEFAULTS
 from kinefuse.timing.resampling import RATE, synchronized
+from tooling.yardstick import DATA
 
 LIMBS = [index for name, index in INDEX.items() if name.endswith(("arm", "leg", "foot", "hand"))]
 
@@ -29,15 +29,17 @@ def measure() -> Iterator[Figure]:
     """The figures."""
     for trackers in (11, 15):
         yield from _twists(trackers)
-    miss = 1000 * foot_loop()
-    yield Figure("foot-loop, mm from the start, with no flat floor", float(length(miss)), 82)
-    yield Figure("foot-loop, mm from the start, horizontally", float(length(miss[:2])), 82)
-    for name, take in (
-        ("full-body", read_take(DATA / "full-body/take")),
-        ("xio-lower-body", read_take(DATA / "xio-lower-body")),
+    row = Row("One foot's loop", "The body filter alone, with no flat floor", REAL, TUNED_ON)
+    gap = 1000 * foot_loop()
+    yield Figure(row, "From the start to the end, mm", float(length(gap)), 82)
+    yield Figure(row, "The same along the floor, mm", float(length(gap[:2])), 82)
+    for label, path in (
+        ("`full-body`, 16 trackers", "full-body/take"),
+        ("`xio-lower-body`, 7 trackers", "xio-lower-body"),
     ):
-        for label, value, goal in anatomy(solve(take).motion):
-            yield Figure(f"{name}, {label}", value, goal)
+        row = Row("Real suits with no truth", label, REAL, TUNED_ON)
+        for quantity, value, goal in anatomy(solve(read_take(DATA / path)).motion):
+            yield Figure(row, quantity, value, goal)
 
 
 def _twists(trackers: int) -> Iterator[Figure]:
@@ -49,9 +51,10 @@ def _twists(trackers: int) -> Iterator[Figure]:
         truth = truth.at_rate(10)[: len(solved)]
         errors.append(np.abs(joint_angles(inverse(truth.rotations) @ solved.rotations[: len(truth)])[..., 2]))
     twist = np.degrees(np.concatenate(errors).mean(0))
-    for group, parts in {"limbs": ("arm", "leg", "foot", "hand"), "chest": ("chest",), "head": ("head",)}.items():
+    row = Row("Twist", f"{trackers} trackers, offline", SIMULATED, TUNED_ON)
+    for group, parts in {"worst limb": ("arm", "leg", "foot", "hand"), "chest": ("chest",), "head": ("head",)}.items():
         worst = max(twist[INDEX[segment]] for segment in SUITS[trackers] if part_of(segment).endswith(parts))
-        yield Figure(f"own simulator {trackers}, twist of the {group}, degrees", float(worst), 5)
+        yield Figure(row, f"Twist error of the {group}, °", float(worst), 5)
 
 
 def foot_loop() -> Array:

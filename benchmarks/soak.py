@@ -15,7 +15,7 @@ import numpy as np
 from mcap.writer import CompressionType, Writer
 
 from benchmarks import importing
-from benchmarks.figure import Figure
+from benchmarks.figure import SIMULATED, Figure, Row
 from kinefuse import read_take
 from kinefuse.body.skeleton import Body
 from kinefuse.engine.capture import FLUSH_INTERVAL
@@ -31,6 +31,7 @@ from kinefuse.sources.trackers.wifi import UdpTrackers
 
 SECONDS, SETTLED = 3600, 300
 TRACKERS = 17
+TABLE, GROWTH = "An hour's capture", "Growth of the memory from minute 5 to the end, MB"
 NETWORK = Network(duplicates=0.01, jitter=0.003)
 
 
@@ -79,13 +80,14 @@ def capture(path: Path, seconds: float) -> list[Figure]:
         load = (time.process_time() - cpu) / now
         studio.close()
     count, lost = _lost(path)
+    row = Row(TABLE, "17 trackers at 200 Hz", SIMULATED)
     return [
-        Figure("soak, millions of samples sent", count / 1e6),
-        Figure("soak, samples that the take lacks", lost, 0),
-        Figure("soak, MB in use after 5 minutes", memory.early),
-        Figure("soak, MB more after an hour", memory.late - memory.early, 10),
-        Figure("soak, % of one core with the sender's share", 100 * load),
-        Figure("soak, MB of the take", path.stat().st_size / 1e6),
+        Figure(row, "Samples sent, millions", count / 1e6),
+        Figure(row, "Samples that the take lacks", lost, 0),
+        Figure(row, "Memory after 5 minutes, MB", memory.early),
+        Figure(row, GROWTH, memory.late - memory.early, 10),
+        Figure(row, "CPU load with the sender's share, % of one core", 100 * load),
+        Figure(row, "The take file, MB", path.stat().st_size / 1e6),
     ]
 
 
@@ -121,7 +123,7 @@ def bare_writer(path: Path, seconds: float) -> list[Figure]:
                 writer.add_message(channel, round(now * 1e9), bytes(1600), round(now * 1e9))
             writer.flush()
             memory.note(now)
-    return [Figure("soak, MB more after an hour, the mcap library alone", memory.late - memory.early)]
+    return [Figure(Row(TABLE, "The mcap library alone, handed as much", SIMULATED), GROWTH, memory.late - memory.early)]
 
 
 class _Memory:

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.figure import Figure
-from benchmarks.yardstick import DATA, score, standard_take
+from benchmarks.figure import HEADING_FITTED, REAL, SIMULATED, TUNED_ON, WALL_CLOCK, Figure, Row
 from kinefuse import Take, read_take, solve
 from kinefuse.body.skeleton import Body
 from kinefuse.calibration.imu.intrinsics import IntrinsicsFit, fit_intrinsics
@@ -22,11 +21,13 @@ from tooling import slimevr_trackers, suit
 from tooling.boards import Board
 from tooling.faulty_sensor import FaultySensor
 from tooling.floods import flood
+from tooling.yardstick import DATA, score, standard_take
 
 PUBLISHED_SCALES = (6.020e-4, 5.968e-4, 5.859e-4)  # m/s² per count
 SECONDS = 60
 REBOOTS = {1: ("left_lower_arm", 25.0), 2: ("right_upper_leg", 35.0), 3: ("hips", 45.0)}  # for each seed
 SENSORS = range(1, 11)
+FIRMWARE = "The firmware"
 
 
 def measure() -> Iterator[Figure]:
@@ -40,7 +41,10 @@ def _captured(folder: Path) -> Iterator[Figure]:
     take = record(perform(Body(1.8), 30.0), SUITS[11], 1)
     motions = solve(suit.capture(folder, take)).motion, solve(take).motion
     yield Figure(
-        "11 boards over loopback, deg from the direct solve", suit.degrees_between(*motions, SUITS[11], 0, 30), 0.5
+        Row(FIRMWARE, "30 s over loopback into the capture process", SIMULATED),
+        "Mean angle from solving the same samples directly, °",
+        suit.degrees_between(*motions, SUITS[11], 0, 30),
+        0.5,
     )
 
 
@@ -54,53 +58,67 @@ def _networks(folder: Path) -> Iterator[Figure]:
         takes += [slimevr_trackers.received(take, seed, loss)[0] for loss in (0, 0.05)]
         rows.append([delivery.spread, *(score(solve(one).motion, made / "truth.npz")["limb_deg"] for one in takes)])
     spread, direct, bad, fused, slimevr, lossy = np.transpose(rows)
-    yield Figure("bad network, worst ms between trackers", 1000 * spread.max(), 2)
-    yield Figure("bad network, worst growth of limb_deg", (bad - direct).max(), 1)
+    row = Row(FIRMWARE, "Over a bad network, the worst of three takes", SIMULATED)
+    yield Figure(row, "Error between two trackers' times, ms", 1000 * spread.max(), 2)
+    yield Figure(row, "Growth of the limb error, °", (bad - direct).max(), 1)
     for name, errors in {
-        "raw samples, solved directly": direct,
-        "firmware over the bad network": bad,
-        "on-board orientations, solved directly": fused,
-        "SlimeVR packets": slimevr,
-        "SlimeVR packets with 5% loss": lossy,
+        "Raw samples, with no network": direct,
+        "Raw samples from the firmware, over the bad network": bad,
+        "Orientations fused on board, with no network": fused,
+        "The same as SlimeVR packets, with 2 ms of jitter": slimevr,
+        "SlimeVR packets of which 5% are lost": lossy,
     }.items():
-        yield Figure(f"{name}, limb_deg", errors.mean())
+        yield Figure(
+            Row("Ways to the solver", name, SIMULATED, TUNED_ON, HEADING_FITTED), "Limb error, °", errors.mean()
+        )
 
 
 def _calibrations(folder: Path) -> Iterator[Figure]:
     real = fit_intrinsics(read_recording(DATA / "mpu6050" / "many_poses.csv")[0])
     scales = real.intrinsics.accel.matrix.diagonal() * ACCEL_UNITS["counts:2"]
     yield Figure(
-        "real MPU-6050, worst scale from the published %", 100 * np.abs(scales / PUBLISHED_SCALES - 1).max(), 0.5
+        Row("Calibrating a real sensor", "An MPU-6050 in ten poses", REAL),
+        "Worst accelerometer scale, % from the one published with the recording",
+        100 * np.abs(scales / PUBLISHED_SCALES - 1).max(),
+        0.5,
     )
 
     sensors = [FaultySensor(seed) for seed in SENSORS]
     with Board(folder, "robot", arm=sensors[0].arm()).plugged_in() as usb, Connection(usb) as connection:
         samples = sensor_recording.by_robot(connection, lambda *_: None)
-    yield from _recovered("robot's firmware", sensors[:1], [fit_intrinsics(samples)])
-    yield from _recovered("robot", sensors, [fit_intrinsics(sensor.on_robot()) for sensor in sensors])
-    yield from _recovered("by hand", sensors, [fit_intrinsics(sensor.by_hand()) for sensor in sensors])
+    yield from _recovered("The robot's firmware over USB, 60 poses, one chip", sensors[:1], [fit_intrinsics(samples)])
+    yield from _recovered(
+        "By the robot, 60 poses, the worst of ten chips",
+        sensors,
+        [fit_intrinsics(sensor.on_robot()) for sensor in sensors],
+    )
+    yield from _recovered(
+        "By hand, 18 poses, the worst of ten chips", sensors, [fit_intrinsics(sensor.by_hand()) for sensor in sensors]
+    )
 
 
 def _recovered(label: str, sensors: Sequence[FaultySensor], fits: Sequence[IntrinsicsFit]) -> Iterator[Figure]:
     misses = [sensor.misses(fit.intrinsics) for sensor, fit in zip(sensors, fits, strict=True)]
-    yield Figure(f"{label}, gravity error before mm/s2", 1000 * max(fit.gravity_error[0] for fit in fits))
-    for name, unit, factor, goal in (
-        ("gravity", "error mm/s2", 1000, 46),
-        ("gyro_scale", "%", 100, 0.5),
-        ("gyro_misalignment", "%", 100, 0.5),
-        ("gyro_bias", "mdeg/s", 1000 * np.degrees(1), None),
-        ("accel_scale", "%", 100, 0.5),
-        ("accel_misalignment", "%", 100, 0.5),
-        ("accel_bias", "mm/s2", 1000, None),
+    row = Row("Calibrating simulated sensors", label, SIMULATED, "the fit's own sensor model")
+    yield Figure(row, "Gravity before, mm/s²", 1000 * max(fit.gravity_error[0] for fit in fits))
+    for name, quantity, factor, goal in (
+        ("gravity", "Gravity after, mm/s²", 1000, 46),
+        ("gyro_scale", "Gyro scale, %", 100, 0.5),
+        ("gyro_misalignment", "Gyro axes, %", 100, 0.5),
+        ("gyro_bias", "Gyro bias, °/s", np.degrees(1), None),
+        ("accel_scale", "Accelerometer scale, %", 100, 0.5),
+        ("accel_misalignment", "Accelerometer axes, %", 100, 0.5),
+        ("accel_bias", "Accelerometer bias, mm/s²", 1000, None),
     ):
-        yield Figure(f"{label}, worst {name} {unit}", factor * max(getattr(one, name) for one in misses), goal)
+        yield Figure(row, quantity, factor * max(getattr(one, name) for one in misses), goal)
 
 
 def _flooded(folder: Path) -> Iterator[Figure]:
     flooded = flood(folder, SECONDS, 20)
     before, halfway, end = flooded.megabytes
-    yield Figure("flood, MB added in its first half", halfway - before)
-    yield Figure("flood, MB added in its second half", end - halfway, 5)
+    row = Row("A flood of junk", "15 trackers are recorded meanwhile", SIMULATED, WALL_CLOCK)
+    yield Figure(row, "Growth of the memory in the first 30 s, MB", halfway - before)
+    yield Figure(row, "Growth of the memory in the second 30 s, MB", end - halfway, 5)
     gap = max(np.diff(samples.time).max() for samples in flooded.take.measurements)
-    yield Figure("flood, longest gap in the take ms", 1000 * gap, 100)
-    yield Figure("flood, mean ms between poses", 1000 * SECONDS / flooded.poses)
+    yield Figure(row, "Longest gap in the take, ms", 1000 * gap, 100)
+    yield Figure(row, "Mean time between two poses of the preview, ms", 1000 * SECONDS / flooded.poses)

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.camera_rigid import BODY
 from build_addon import build, this_platform
 from kinefuse import Take, write_take
 from kinefuse.simulate.filming.stages import carried
 from kinefuse.vision.setup import RigidBody, read_setup
 from rooms import FRONT, HELD, lens_pictures, room_picture, write_photographs, write_still_video
+from tooling.trials.headset import BODY
 
 
 @pytest.fixture(scope="session")

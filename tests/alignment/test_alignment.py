@@ -8,8 +8,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.alignment import real
-from benchmarks.alignment_trials import apart, following, found
 from kinefuse import KinefuseError
 from kinefuse.alignment.arrangement import Arrangement, stored_link
 from kinefuse.alignment.graph import MAX_SYSTEMS, AlignmentGraph
@@ -22,6 +20,7 @@ from kinefuse.measurements import PoseSamples
 from kinefuse.simulate.systems import DEPTH_CAMERA, INERTIAL, MARKER, VR, Tracking, any_frame, joints_of, observe
 from kinefuse.sources.systems.traits import MAX_SENSORS
 from support import performance, seeds, shared
+from tooling.trials.alignment import apart, following, found, mvn_to_vicon
 
 RANDOM = np.random.default_rng(5)
 VR_FRAME, CAMERA_FRAME = any_frame(RANDOM, level=True), any_frame(RANDOM, level=False)
@@ -78,7 +77,8 @@ def test_joints_that_two_skeletons_place_apart_do_not_turn_one_that_drifts():
 
 def test_a_real_xsens_suit_is_aligned_to_vicon():
     shared("data/walk-vicon/xsens_mvn.bvh")
-    assert [figure.holds for figure in real()] == [True, True]
+    centimetres, degrees = mvn_to_vicon()
+    assert centimetres < 0.4 and degrees < 0.3
 
 
 def test_a_bump_is_noticed_and_repaired():

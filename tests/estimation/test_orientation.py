@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.filters import turn_error
 from kinefuse import solve
 from kinefuse.estimation.orientation import FILTERS, TILT_TIME
 from kinefuse.geometry.rotations import X, Z, about, accumulate, angle_between, from_rotvec
 from kinefuse.simulate.imu import SUITS
 from support import degrees_apart, performance, simulated, tracked_error
+from tooling.trials.orientation import turn_error
 
 each_filter = pytest.mark.parametrize("name", FILTERS)
 

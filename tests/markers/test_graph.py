@@ -153,7 +153,7 @@ def test_preintegration_of_a_perfect_imu_follows_the_true_path(rate):
 
 def test_preintegration_agrees_with_gtsam(steps):
     gtsam = pytest.importorskip("gtsam")
-    from benchmarks.marker_graphs import preintegrated
+    from tooling.trials.gtsam_graphs import preintegrated
 
     biases = np.random.default_rng(0).normal(0, 0.05, (3, 6))
     ours = preintegrate(steps, biases, np.zeros(CHIP))
@@ -175,7 +175,7 @@ def test_preintegration_agrees_with_gtsam(steps):
 
 def test_the_batch_optimum_agrees_with_gtsam():
     pytest.importorskip("gtsam")
-    from benchmarks.marker_graphs import plain_graph, reference
+    from tooling.trials.gtsam_graphs import plain_graph, reference
 
     graph = plain_graph(cube(2.4, 1, pause=True, hood=True), 1)
     theirs, ours = reference(graph, exact=True), graph.optimized(tolerance=1e-3)[0].chains[0].state.values[:, :3]
@@ -184,7 +184,7 @@ def test_the_batch_optimum_agrees_with_gtsam():
 
 
 def test_marginalising_old_knots_changes_neither_the_estimate_nor_its_covariance():
-    plain_graph = pytest.importorskip("benchmarks.marker_graphs").plain_graph
+    plain_graph = pytest.importorskip("tooling.trials.gtsam_graphs").plain_graph
     graph, factors = (
         replace(plain_graph(lone(1.5), 1), calibrate=True, robust=ROBUST).optimized()[0].optimized(40, 1e-6)
     )

@@ -280,7 +280,7 @@ def test_a_long_gap_with_no_imu_is_left_empty_and_a_short_one_is_filled():
 
 
 def test_real_imu_data_fills_gaps_far_better_than_a_cubic():
-    from benchmarks.marker_recordings import gap_errors
+    from tooling.trials.marker_gaps import gap_errors
 
     batch, cubic = gap_errors(shared("data/single-imu/21_undisturbed_fast_combined.mat"), 60, 72)
     assert batch < min(cubic / 3, 0.01)

@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.camera_rigid import BODY, IMU_SPOT
 from kinefuse import Take, write_take
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.rotations import from_quaternion, length
@@ -18,6 +17,7 @@ from kinefuse.simulate.filming.stages import carried
 from kinefuse.sources.systems.pose_protocol import SIZE, Decoder, PoseRecord, encode
 from support import degrees_apart, wait_for
 from tooling.environments import ROOT
+from tooling.trials.headset import BODY, IMU_SPOT
 
 
 def record(time, name="prop"):

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from benchmarks import plausibility
-from benchmarks.yardstick import score, standard_take
 from kinefuse import read_take, solve
 from kinefuse.geometry.rotations import angle_between, length
 from kinefuse.solver.faults import Fault
 from support import shared
+from tooling.yardstick import score, standard_take
 
 
 def check_anatomy(solution):

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from benchmarks.camera_feet import GOALS, INSTEP, as_given, knee_error, spotted, tracked_live
 from kinefuse import Take
 from kinefuse.body.skeleton import INDEX, Body
 from kinefuse.geometry.rotations import Z, about, angle_between, length, unit
@@ -25,6 +24,7 @@ from kinefuse.tracking.offline import tracked
 from kinefuse.vision.depth import shoe_blobs
 from kinefuse.vision.setup import RigidBody
 from support import seeds
+from tooling.trials.feet import INSTEP, as_given, knee_error, spotted, tracked_live
 
 START, END = 8.4, 11.8  # s of the task
 
@@ -56,8 +56,8 @@ def test_the_feet_are_tracked_and_their_imus_help_and_the_legs_follow(room):
     head = headset(stage, 1)
     alone = millimetres(stage, tracked_live(as_given(stage, imus=False), [head, *sightings], END))
     shown = tracked_live(as_given(stage, imus=True), [head, *imus, *sightings], END)
-    assert alone.mean() < GOALS[False][0] and alone.max() < GOALS[False][1]
-    assert (felt := millimetres(stage, shown)).mean() < 0.8 * alone.mean() and felt.max() < GOALS[True][1]
+    assert alone.mean() < 50 and alone.max() < 400
+    assert (felt := millimetres(stage, shown)).mean() < 0.8 * alone.mean() and felt.max() < 200
     assert knee_error(motion, [head.select(head.time < END), *shown.values()], START) < 80
 
 

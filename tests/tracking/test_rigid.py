@@ -6,8 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.camera_feet import tracked_live
-from benchmarks.camera_rigid import BODY, IMU_SPOT, as_displayed, blinded, lag, misses, roughened
 from kinefuse import Take
 from kinefuse.geometry.rotations import X, Z, about, length, to_quaternion
 from kinefuse.markers.pipeline import solve_markers
@@ -20,6 +18,8 @@ from kinefuse.vision.detection import Spotter
 from kinefuse.vision.feeds.frames import Frame
 from kinefuse.vision.setup import RigidBody
 from rooms import FRONT, ROOM, room_picture
+from tooling.trials.feet import tracked_live
+from tooling.trials.headset import BODY, IMU_SPOT, as_displayed, blinded, lag, misses, roughened
 
 STAGE = carried(9.0, (0.08, 0.11))
 UNTOLD = STAGE.setup.with_cameras(*(replace(camera, delay=0.0) for camera in STAGE.setup.cameras.values()))

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.camera_suit import START, WEBCAM, regaining, root_misses, with_camera
 from kinefuse import solve
 from kinefuse.body.skeleton import INDEX, Body
 from kinefuse.geometry.poses import Pose
@@ -13,6 +12,7 @@ from kinefuse.geometry.rotations import length
 from kinefuse.simulate.filming.people import walking_about
 from kinefuse.simulate.filming.stages import on_belt, tag_on_hips
 from kinefuse.simulate.imu import SUITS, record
+from tooling.trials.suit_and_webcam import START, WEBCAM, regaining, root_misses, with_camera
 
 
 @pytest.mark.parametrize(("fps", "pictures"), [(7.5, None), (15, 2)])

@@ -69,6 +69,28 @@ def score_part(solved: Path, truth: Path, start: float, end: float) -> dict[str,
         return json.loads(_run("score.py", solved, Path(scratch) / "part.npz"))
 
 
+# The baseline times itself, and is given the clock that kinefuse is timed by.
+_ON_CPU_TIME = """
+import runpy, time
+time.perf_counter = time.process_time
+runpy.run_path("baseline.py", run_name="__main__")
+"""
+
+
 def baseline(recording: Path) -> dict[str, float]:
-    """The peer's figures and seconds for a folder that holds `take` and `truth.npz`."""
-    return json.loads(_run("baseline.py", recording / "take", recording / "truth.npz", "--offline"))
+    """The peer's figures and CPU seconds for a folder that holds `take` and `truth.npz`."""
+    return json.loads(_run("-c", _ON_CPU_TIME, recording / "take", recording / "truth.npz", "--offline"))
+
+
+_MVN = """
+import json, sys, numpy, bvh, score
+clip = bvh.read(sys.argv[1])
+bones = {"upper_leg": "Hip", "lower_leg": "Knee", "foot": "Ankle"}
+solved = {f"{side}_{part}": clip.position[side.title() + bones[part]] / 1000 for side in score.SIDES for part in bones}
+print(json.dumps(score.compare(numpy.arange(len(solved["left_foot"])) / clip.rate, solved, sys.argv[2])))
+"""
+
+
+def score_mvn(solved: Path, truth: Path) -> dict[str, float]:
+    """The figures for the legs in a BVH file from Xsens MVN, which has its own joint names and is in millimetres."""
+    return json.loads(_run("-c", _MVN, solved, truth))

@@ -7,13 +7,16 @@ import numpy as np
 from kinefuse.alignment.arrangement import Arrangement
 from kinefuse.alignment.extrinsics import BLOCK
 from kinefuse.alignment.graph import AlignmentGraph
-from kinefuse.alignment.state_machine import Alignment, AlignmentState
-from kinefuse.arrays import Array
+from kinefuse.alignment.state_machine import LAG, Alignment, AlignmentState
+from kinefuse.arrays import Array, interpolate
+from kinefuse.body.skeleton import SIDES
 from kinefuse.geometry.poses import Pose
-from kinefuse.geometry.rotations import length, to_rotvec
+from kinefuse.geometry.rotations import from_quaternion, length, to_rotvec
 from kinefuse.measurements import PoseSamples
 from kinefuse.simulate.systems import DEPTH_CAMERA, INERTIAL, VR
+from kinefuse.sources.bvh import read_bvh
 from kinefuse.sources.systems.traits import Traits
+from tooling.yardstick import DATA
 
 KINDS = {"vr": VR, "camera": DEPTH_CAMERA, "mocopi": INERTIAL}
 ARRANGEMENT = Arrangement(
@@ -61,3 +64,34 @@ def part(truth: Truth, start: float, seconds: float) -> Truth:
     span = slice(*truth[0].searchsorted([start, start + seconds]))
     middle = Pose(position=-truth[1]["hips"].position[span].mean(0) * (1, 1, 0))
     return truth[0][span] - start, {name: middle @ pose[span] for name, pose in truth[1].items()}
+
+
+def mvn_to_vicon() -> tuple[float, float]:
+    """Centimetres and degrees from the least-squares fit, for the worst of five frames and delays of a real walk."""
+    folder = DATA / "walk-vicon"
+    clip, vicon = read_bvh(folder / "xsens_mvn.bvh"), np.load(folder / "truth.npz")
+    bones = {"upper_leg": "Hip", "lower_leg": "Knee", "foot": "Ankle"}
+    names = {f"{side}_{part}": side.title() + bone for side in SIDES for part, bone in bones.items()}
+    frames, seconds = np.arange(len(clip.positions)) / clip.fps, vicon["t"] - vicon["t"][0]
+    mvn = {name: clip.positions[:, list(clip.names).index(bone)] / 1000 for name, bone in names.items()}
+    points = np.concatenate([vicon[name] for name in names])
+
+    def fitted(delay: float) -> tuple[float, Pose]:
+        other = np.concatenate([interpolate(frames, mvn[name], vicon["t"] - delay) for name in names])
+        pose = Pose.fitted(points, other)
+        return float(((pose.apply(points) - other) ** 2).mean()), pose
+
+    best = min(map(fitted, np.arange(-0.1, 0.1, 0.002)), key=lambda fit: fit[0])[1]
+    errors = []
+    for seed in range(5):
+        random = np.random.default_rng(seed)
+        frame, delay = Pose(from_quaternion(random.normal(size=4)), random.uniform(-3, 3, 3)), random.uniform(0, 0.2)
+        samples = [PoseSamples.of(f"mvn/{name}", frames - vicon["t"][0], mvn[name]) for name in names]
+        samples += [
+            PoseSamples.of(f"vicon/{name}", seconds + delay, frame.apply(vicon[name]), noise=0.002) for name in names
+        ]
+        *_, (_, link) = following(samples, seconds[-1] + delay + LAG + BLOCK, Arrangement())
+        pose = (found(link, "mvn") or [None])[0]
+        errors.append(apart(pose and pose @ frame, best, points))
+    centimetres, degrees = np.max(errors, 0)
+    return centimetres, degrees

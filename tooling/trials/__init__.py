@@ -1,0 +1,1 @@
+"""Scenes and recordings with a known truth, and their scoring. The tests and the benchmarks share them."""
