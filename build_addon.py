@@ -14,7 +14,8 @@ from tooling.environments import BLENDERS, ROOT, TOOLS, bootstrap, program, run,
 
 # Blender brings numpy, and for each of its Pythons, scipy must fit that. Takes use none of mcap's optional codecs.
 WHEELS = ["c3d==0.6.0", "mcap==1.6.0", "mpremote==1.29.0", "platformdirs==4.3.8", "pyserial==3.5"]
-WHEELS += ["python-osc==1.10.2", "threadpoolctl==3.6.0", "vqf==2.1.2"]
+WHEELS += ["python-osc==1.10.2", "threadpoolctl==3.6.0", "tomli-w==1.2.0", "vqf==2.1.2"]
+WHEELS += ["beautifulsoup4==4.15.0", "soupsieve==2.8", "typing-extensions==4.16.0"]
 SCIPY = {"3.11": "scipy==1.15.3", "3.13": "scipy==1.17.1"}
 # The last OpenCV that is made for both numpy 1.26 and 2. It needs macOS 13, and pyrealsense2 is not made for macOS.
 OPENCV, REALSENSE = "opencv-contrib-python-headless==4.11.0.86", "pyrealsense2==2.59.2.11152"

@@ -6,7 +6,7 @@ from pathlib import Path
 import bpy
 
 from kinefuse.body.skeleton import SIDES
-from kinefuse.files import write_json
+from kinefuse.documents import write_json
 
 VERSION = 1
 _NAMES = {f"{side}_{event}" for side in SIDES for event in ("down", "up")}

@@ -1,14 +1,11 @@
-"""Write outputs so that a failure leaves the old file, or none, and never half of one."""
+"""Read text as any editor saves it, and write so that a failure leaves the old file, or none, but never half of one."""
 
-import codecs
-import json
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from kinefuse.errors import KinefuseError
 
@@ -95,31 +92,9 @@ def require_size(name: str, size: int, max_bytes: int) -> None:
 
 
 def decoded(data: bytes) -> str:
-    """Text in UTF-8, in UTF-16, or in the Western code page of Windows."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    for encoding, high_bytes in (("utf-16-le", data[1:40:2]), ("utf-16-be", data[0:40:2])):
-        if len(high_bytes) > 2 * len(high_bytes.replace(b"\0", b"")) and any(data[:40]):
-            return data.decode(encoding, errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    """Text in the encoding of its byte-order mark, or else in UTF-8, or else in the Western code page of Windows."""
+    from bs4 import UnicodeDammit  # slow to import, and the capture process reads no text
 
-
-def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
-    """A small versioned file that `write_json` wrote. `kind` says what it should be, for messages."""
-    try:
-        stored = json.loads(read_text(path, 2**20))
-        newer = stored["version"] > version
-    except (ValueError, TypeError, KeyError, RecursionError):
-        raise KinefuseError(f"{path} is no {kind}. Pick a file that kinefuse saved.") from None
-    if newer:
-        raise KinefuseError(f"{path} is from a newer kinefuse. Update kinefuse.")
-    return stored
-
-
-def write_json(path: Path, version: int, **fields: object) -> None:
-    """Write a small versioned file."""
-    with written_atomically(path) as scratch:
-        scratch.write_text(json.dumps({"version": version} | fields, indent=1, ensure_ascii=False), encoding="utf-8")
+    # These are tried in order, and the last fits any bytes. Detectors that guess by statistics would not do:
+    # they take the lone ° in a table of numbers for Japanese, and some short files in UTF-8 for a code page.
+    return str(UnicodeDammit(data, user_encodings=["utf-8", "windows-1252", "latin-1"]).unicode_markup)

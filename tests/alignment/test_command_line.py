@@ -73,7 +73,7 @@ def test_an_n_pose_is_struck_only_with_a_headset(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("{", "no file of alignments"),
+        ("{", "no set of alignments"),
         ('{"version": 1, "cameras": {}}', "no file of alignments"),
         ('{"version": 2}', "newer kinefuse"),
         ('{"version": 1, "links": [3]}', "damaged"),

@@ -23,9 +23,9 @@ from kinefuse.body.skeleton import Body
 from kinefuse.calibration.imu.intrinsics import Intrinsics, SensorErrors
 from kinefuse.calibration.suit.model import Calibration, Learned, Mounting
 from kinefuse.devices.calibration_file import read_calibration, write_calibration
+from kinefuse.documents import write_json
 from kinefuse.engine.profiles import read_profile, write_profile
 from kinefuse.engine.registry import KINDS
-from kinefuse.files import read_json, write_json
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import from_rotvec
 from kinefuse.markers import layout
@@ -82,7 +82,7 @@ READERS = {
     "bone-map.json": read_map,
     "sensor.json": read_calibration,
     "cameras.json": setup.read_setup,
-    "alignments.json": lambda path: Arrangement.from_json(read_json(path, "file of alignments", traits.VERSION)),
+    "alignments.json": lambda path: Arrangement.from_json(json.loads(path.read_text()), path.name),
     "layout.json": lambda path: layout.Layout.from_json(json.loads(path.read_text()), path.name),
     "truth.json": read_optics,
     "truth.csv": _truth,

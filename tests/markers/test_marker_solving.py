@@ -301,7 +301,7 @@ def test_takes_without_markers_and_damaged_layouts_are_refused():
         {"b": {"markers": {"a": [1, 2]}}},
         {"b": {"markers": [1]}},
     ):
-        with pytest.raises(KinefuseError, match="damaged marker layout"):
+        with pytest.raises(KinefuseError, match="no marker layout, or a damaged one"):
             Layout.from_json({"version": 1, "bodies": bodies}, "It")
 
 

@@ -179,10 +179,10 @@ def test_half_a_map_is_mirrored_and_a_preset_comes_back(side, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "is no bone map"),
-        ("[1]", "is no bone map"),
+        ("", "holds no bone map"),
+        ("[1]", "holds no bone map"),
         ('{"version": 2}', "Update"),
-        ('{"version": 1, "bones": {"tail": "a"}}', "is no bone map"),
+        ('{"version": 1, "bones": {"tail": "a"}}', "holds no bone map"),
     ],
 )
 def test_a_bad_preset_is_refused(tmp_path, text, message):

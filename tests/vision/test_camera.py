@@ -48,7 +48,7 @@ def test_cameras_survive_json():
 def test_a_damaged_camera_is_refused(damage):
     stored = cameras_to_json([WIDE])
     stored["cameras"][0] |= damage
-    with pytest.raises(KinefuseError, match="a file has a damaged camera"):
+    with pytest.raises(KinefuseError, match="a file holds no camera set-up, or a damaged one"):
         cameras_from_json(stored, "a file")
 
 

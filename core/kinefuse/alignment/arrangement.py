@@ -8,10 +8,17 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.body.skeleton import SEGMENTS
+from kinefuse.documents import Format
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose
 from kinefuse.sources.systems.traits import SUIT, VERSION, Traits
 
+FORMAT = Format(
+    "set of alignments",
+    "Give one that kinefuse saved, or go without: the systems are then aligned anew.",
+    VERSION,
+    version_optional=True,
+)
 SETTINGS = ("traits", "priorities", "seats", "stance")  # what is stored beside the version and the links
 
 
@@ -36,11 +43,9 @@ class Arrangement:
     links: tuple[Saved, ...] = ()
 
     @classmethod
-    def from_json(cls, stored: Any) -> "Arrangement":
+    def from_json(cls, stored: Any, origin: str = "The systems' set-up") -> "Arrangement":
         """Check and read the setup. `priorities` are the user's, and override those in `traits`."""
-        try:
-            if stored.get("version", VERSION) > VERSION:
-                raise KinefuseError("The systems' alignments are from a newer kinefuse. Update kinefuse.")
+        with FORMAT.checking(stored, origin):
             known, priorities = stored.get("traits", {}), stored.get("priorities", {})
             traits = {}
             for name in (*known, *priorities):
@@ -53,10 +58,6 @@ class Arrangement:
                 raise KinefuseError(f"{wrong.pop()!r} is no body segment. Use one of: {', '.join(SEGMENTS)}.")
             stance = {source: _pose(numbers) for source, numbers in stored.get("stance", {}).items()}
             return cls(traits, seats, stance, tuple(map(_saved, stored.get("links", ()))))
-        except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
-            raise KinefuseError(
-                f"The systems' stored alignments are damaged ({error!r}). Remove them; they are then found anew."
-            ) from error
 
     def traits_of(self, system: str) -> Traits:
         """A system's traits, or the usual ones."""

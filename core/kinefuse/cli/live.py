@@ -10,16 +10,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from kinefuse.alignment.arrangement import SETTINGS
+from kinefuse.alignment.arrangement import FORMAT, SETTINGS, Arrangement
 from kinefuse.alignment.status import SystemStatus
 from kinefuse.body.skeleton import DEFAULT_HEIGHT, Body
 from kinefuse.cli.common import add_json, add_performer, between, report_take, say, warn
+from kinefuse.documents import write_json
 from kinefuse.engine.capture import MAX_COUNTDOWN
 from kinefuse.engine.client import CaptureClient
 from kinefuse.engine.messages import Phase, Status
 from kinefuse.engine.registry import KINDS
 from kinefuse.errors import KinefuseError
-from kinefuse.files import read_json, require_writable, write_json
+from kinefuse.files import require_writable
 from kinefuse.sources.net.sockets import ALL_NETWORKS
 from kinefuse.sources.systems.traits import VERSION
 from kinefuse.sources.trackers.protocol import DEFAULT_PORT
@@ -117,8 +118,9 @@ def _read_arrangement(path: Path) -> dict[str, Any]:
     require_writable(path)
     if not path.exists():
         return {}
-    stored = read_json(path, "file of alignments", VERSION)
-    if not stored.keys() <= {"version", "links", *SETTINGS}:  # it is written over at the end
+    stored = FORMAT.load(path)
+    Arrangement.from_json(stored, str(path))
+    if not {"version"} <= stored.keys() <= {"version", "links", *SETTINGS}:  # it is written over at the end
         raise KinefuseError(f"{path} is no file of alignments. Give one that kinefuse saved, or a new name.")
     return stored
 

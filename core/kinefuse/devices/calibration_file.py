@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from kinefuse.calibration.imu.intrinsics import MAX_BIAS, MAX_SKEW, Intrinsics, SensorErrors
+from kinefuse.documents import Format, numbers_at, write_json
 from kinefuse.errors import KinefuseError
-from kinefuse.files import read_json, write_json
 from kinefuse.geometry.rotations import IDENTITY
 from kinefuse.measurements import ImuSamples
 from kinefuse.sources.trackers.protocol import MAX_NOISE
 from kinefuse.takes import read_take
 
 VERSION = 1
+FORMAT = Format("sensor calibration", "Pick a file that `kinefuse tracker calibrate` saved.", VERSION)
 
 
 def as_setting(intrinsics: Intrinsics) -> dict[str, Any]:
@@ -32,20 +33,17 @@ def write_calibration(intrinsics: Intrinsics, path: Path) -> None:
 
 def read_calibration(path: Path) -> Intrinsics:
     """Load one."""
-    stored = read_json(path, "sensor calibration", VERSION)
-    try:
-        gyro, accel = (
-            SensorErrors(
-                *(np.array(stored[name][key], float).reshape(shape) for key, shape in (("matrix", (3, 3)), ("bias", 3)))
-            )
-            for name in ("gyro", "accel")
-        )
-        near = [(np.abs(one.matrix - IDENTITY) <= MAX_SKEW) & (np.abs(one.bias) <= MAX_BIAS) for one in (gyro, accel)]
-        if np.all(near) and 0 <= stored["noise"] <= MAX_NOISE:
-            return Intrinsics(gyro, accel, float(stored["noise"]))
-    except (KeyError, TypeError, ValueError, OverflowError):
-        pass
-    raise KinefuseError(f"{path} is no sensor calibration. Pick a file that `kinefuse tracker calibrate` saved.")
+    with FORMAT.reading(path) as stored:
+        if not 0 <= stored["noise"] <= MAX_NOISE:
+            raise ValueError(f"noise must be from 0 to {MAX_NOISE:g}")
+        return Intrinsics(_sensor_errors(stored["gyro"]), _sensor_errors(stored["accel"]), float(stored["noise"]))
+
+
+def _sensor_errors(stored: Any) -> SensorErrors:
+    matrix = np.array(stored["matrix"], float).reshape(3, 3)
+    if not (np.abs(matrix - IDENTITY) <= MAX_SKEW).all():
+        raise ValueError("a matrix is too far from the identity")
+    return SensorErrors(matrix, numbers_at(stored, "bias", (3,), MAX_BIAS))
 
 
 def read_recording(path: Path, **hints: Any) -> tuple[ImuSamples, list[str]]:

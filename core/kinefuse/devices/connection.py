@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
+from kinefuse.documents import require_version
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import ImuSamples
 from kinefuse.sources.net.serial_port import open_port
@@ -66,8 +67,7 @@ class Connection:
         return batches
 
     def _checked(self, reply: dict[str, Any]) -> dict[str, Any]:
-        if reply.get("version", VERSION) != VERSION:
-            raise KinefuseError(f"The firmware on {self.port} is newer than this kinefuse. Update kinefuse.")
+        require_version(reply.get("version", VERSION), VERSION, f"The firmware on {self.port}")
         if "error" in reply:
             raise KinefuseError(
                 f"The board on {self.port} refused: {reply['error']}. "

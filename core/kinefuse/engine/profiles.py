@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from kinefuse.body.skeleton import SEGMENTS, Body
-from kinefuse.errors import KinefuseError
-from kinefuse.files import read_json, write_json
+from kinefuse.documents import Format, write_json
 
 VERSION = 1
+FORMAT = Format("performer profile", "Pick a file that kinefuse saved.", VERSION)
 
 
 def write_profile(body: Body, placement: Mapping[str, str], path: Path) -> None:
@@ -17,11 +17,8 @@ def write_profile(body: Body, placement: Mapping[str, str], path: Path) -> None:
 
 def read_profile(path: Path) -> tuple[Body, dict[str, str]]:
     """The size, and the segment of each device."""
-    stored = read_json(path, "performer profile", VERSION)
-    try:
+    with FORMAT.reading(path) as stored:
         placement = dict(stored["trackers"].items())
-        if len(set(placement.values()) & set(SEGMENTS)) == len(placement):
-            return Body(stored["height"], stored["lengths"]), placement
-    except (KeyError, TypeError, AttributeError):
-        pass
-    raise KinefuseError(f"{path} is no performer profile. Pick a file that kinefuse saved.")
+        if len(set(placement.values()) & set(SEGMENTS)) < len(placement):
+            raise ValueError("each tracker needs a body segment of its own")
+        return Body(stored["height"], stored["lengths"]), placement

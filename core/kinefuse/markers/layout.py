@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from kinefuse.arrays import Array
-from kinefuse.errors import KinefuseError
+from kinefuse.documents import Format, numbers_at
 from kinefuse.takes.c3d_file import SYSTEM
-from kinefuse.vision.camera import stored_numbers
 
 SETUP, VERSION = SYSTEM, 1
+_EXAMPLE = '{"version": 1, "bodies": {"sword": {"markers": ["tip", "guard", "pommel"]}}}'
+FORMAT = Format("marker layout", f"Write it like this: {_EXAMPLE}", VERSION)
 
 IMU = "imu"  # "imu/<name>" is the IMU of the marker or the rigid body of that name
 MAX_REACH = 10.0  # m from a body's origin to its markers
@@ -48,19 +49,11 @@ class Layout:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], origin: str) -> "Layout":
         """Checked. `origin` names its file, for messages."""
-        try:
-            if stored["version"] > VERSION:
-                raise KinefuseError(f"{origin} describes its markers in a newer format. Update kinefuse.")
+        with FORMAT.checking(stored, origin):
             bodies = {name: _body(name, body) for name, body in stored.get("bodies", {}).items()}
             markers, joints = _names(stored.get("markers", [])), [_names(pair) for pair in stored.get("joints", [])]
             if any(len(set(pair)) != 2 or len(pair) != 2 for pair in joints):
                 raise ValueError("a joint must name two bodies")
-        except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
-            cause = f"{error} is missing" if isinstance(error, KeyError) else error
-            raise KinefuseError(
-                f"{origin} has a damaged marker layout ({cause}). Write it like this: "
-                '{"version": 1, "bodies": {"sword": {"markers": ["tip", "guard", "pommel"]}}}'
-            ) from None
         return cls(markers, bodies, tuple((first, second) for first, second in joints))
 
 
@@ -75,6 +68,4 @@ def _body(name: str, stored: Mapping[str, Any]) -> RigidBody:
     if not name or not given or not isinstance(imu, str | None):
         raise ValueError("a body needs a name and markers, and its imu is a text")
     placed = {marker for marker in _names(given) if isinstance(given, dict) and given[marker] is not None}
-    return RigidBody(
-        {one: stored_numbers(given, one, (3,), MAX_REACH) if one in placed else None for one in given}, imu
-    )
+    return RigidBody({one: numbers_at(given, one, (3,), MAX_REACH) if one in placed else None for one in given}, imu)

@@ -7,14 +7,15 @@ from typing import TypeAlias
 import numpy as np
 
 from kinefuse.body.skeleton import SIDES
+from kinefuse.documents import Format, write_json
 from kinefuse.errors import KinefuseError
-from kinefuse.files import read_json, write_json
 from kinefuse.geometry.rotations import IDENTITY, length
 from kinefuse.retarget.names import by_name, words
 from kinefuse.retarget.rig import Rig
 from kinefuse.retarget.structure import by_structure
 
 VERSION = 1
+FORMAT = Format("bone map", "Pick a file that the bone map's Save Preset wrote.", VERSION)
 LIMBS = tuple(
     tuple(f"{side}_{part}" for part in limb)
     for limb in (("upper_arm", "lower_arm", "hand"), ("upper_leg", "lower_leg", "foot"))
@@ -110,10 +111,8 @@ def write_map(chosen: BoneMap, path: Path) -> None:
 
 def read_map(path: Path) -> dict[str, str]:
     """Load a preset."""
-    bones = read_json(path, "bone map", VERSION).get("bones")
-    if not (
-        isinstance(bones, dict)
-        and all(key in REQUIRED + OPTIONAL and isinstance(name, str) for key, name in bones.items())
-    ):
-        raise KinefuseError(f"{path} is no bone map. Pick a file that the bone map's Save Preset wrote.")
-    return bones
+    with FORMAT.reading(path) as stored:
+        for segment, bone in stored["bones"].items():
+            if segment not in REQUIRED + OPTIONAL or not isinstance(bone, str):
+                raise ValueError(f"{segment!r} must be a part of the body, with a bone's name")
+        return stored["bones"]

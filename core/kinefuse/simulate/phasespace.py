@@ -4,7 +4,6 @@ They are in Unity's frame, which is left-handed with Y up. A camera looks along 
 """
 
 import csv
-import json
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -13,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from kinefuse.arrays import Array, interpolate
+from kinefuse.documents import Format, write_json
 from kinefuse.errors import KinefuseError
-from kinefuse.files import as_cell, from_cell, read_text, write_json, written_atomically
+from kinefuse.files import as_cell, from_cell, read_text, written_atomically
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY, X, Y, Z, from_quaternion, length, to_quaternion
 from kinefuse.markers.layout import IMU
@@ -26,6 +26,7 @@ from kinefuse.takes.take import Take
 from kinefuse.vision.camera import MAX_PIXELS, Camera
 
 VERSION = 1
+FORMAT = Format("list of cameras", "Each needs an id, a position and a rotation.", VERSION, version_optional=True)
 SENSOR_WIDTH = 0.1  # m
 _SWAP = np.array([X, Z, Y])  # between Unity's frame and ours, either way
 _UPRIGHT = np.diag([1.0, -1, 1])  # between its cameras' axes and ours
@@ -36,10 +37,7 @@ _HEADER = "frame,t,markerID,cameras,x,y,z,q0,q1,q2,q3,ax,ay,az,wx,wy,wz,vx,vy,vz
 
 def read_optics(path: Path) -> tuple[Optics, list[str], float | None]:
     """The cameras, the markers' names, and the IMUs' rate."""
-    try:
-        stored = json.loads(read_text(path, 2**20))
-        if stored.get("version", VERSION) > VERSION:
-            raise KinefuseError(f"{path} is from a newer kinefuse. Update kinefuse.")
+    with FORMAT.reading(path) as stored:
         entries, rate = stored["cameras"], float(stored["samplingRate"]) if "samplingRate" in stored else None
         cameras = [_camera(entry) for entry in entries]
         if not 0 < len({camera.name for camera in cameras}) == len(cameras) <= MAX_CAMERAS:
@@ -52,11 +50,6 @@ def read_optics(path: Path) -> tuple[Optics, list[str], float | None]:
         markers = [str(name) for name in stored.get("markers", [])]
         if rate is not None and not 10 <= rate <= 10000:
             raise ValueError("samplingRate is not between 10 and 10000")
-    except (KeyError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise KinefuseError(
-            f"{path} does not describe cameras ({cause}). Each needs an id, a position and a rotation."
-        ) from None
     return Optics(cameras, noise=float(noise), calibrated=calibrated), markers, rate
 
 

@@ -2,7 +2,6 @@
 
 import json
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,9 +9,12 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 import numpy as np
+import tomli_w
 
 from kinefuse.body.skeleton import SEGMENTS
 from kinefuse.calibration.suit.model import Calibration
+from kinefuse.documents import MAX_BYTES as MAX_DOCUMENT_BYTES
+from kinefuse.documents import Format
 from kinefuse.errors import KinefuseError
 from kinefuse.files import read_text
 from kinefuse.measurements import ALL_COLUMNS, Samples, columns_of, joined
@@ -26,7 +28,10 @@ from kinefuse.takes.take import Take
 VERSION = 1
 CALIBRATION = "calibration.json"
 OBSERVATIONS, SETUPS = OWN_FOLDERS
-MAX_SETUP_BYTES = 8 * 2**20
+SETTINGS_FORMAT = Format(
+    "list of settings", "It needs one line, such as: height = 1.75", VERSION, version_optional=True, syntax="TOML"
+)
+SETUP_FORMAT = Format("set-up", "Copy it again, or remove it.")  # each is checked by what uses it
 _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # no file can be called so on Windows
 
 
@@ -36,7 +41,7 @@ def read_folder(folder: Path, given: Mapping[str, Any]) -> Take:
     assigned = {"assign": {**stored["assign"], **given["assign"]}} if "assign" in stored and "assign" in given else {}
     observed = [_observed(path, folder / OBSERVATIONS) for path in _files(folder / OBSERVATIONS, "**/*", ".csv")]
     path = folder / CALIBRATION
-    calibration = Calibration.from_json(read_text(path, MAX_SETUP_BYTES), str(path)) if path.exists() else None
+    calibration = Calibration.from_json(read_text(path, MAX_DOCUMENT_BYTES), str(path)) if path.exists() else None
     suit = read_trackers(folder, Hints.of({**stored, **given, **assigned}), keep_time=bool(observed or calibration))
     if not (suit.measurements or observed):
         raise KinefuseError(
@@ -49,7 +54,7 @@ def read_folder(folder: Path, given: Mapping[str, Any]) -> Take:
         placement=suit.placement,
         calibration=calibration,
         observations=tuple(replace(one, noise=noises.get(one.source, one.noise)) for one, _ in observed),
-        setups={unquote(path.stem): _setup(path) for path in _files(folder / SETUPS, "*", ".json")},
+        setups={unquote(path.stem): SETUP_FORMAT.load(path) for path in _files(folder / SETUPS, "*", ".json")},
         warnings=(*about.warnings, *suit.warnings, *(warning for _, warnings in observed for warning in warnings)),
         forms=suit.forms,
     )
@@ -91,11 +96,9 @@ def write_folder(take: Take, folder: Path) -> None:
     for samples in take.observations:
         sources[samples.source] = files[folder / OBSERVATIONS / f"{_file_name(samples.source)}.csv"] = samples
     settings: dict[str, Any] = {"version": VERSION} | take.settings()
-    settings |= {f"lengths.{name}": metres for name, metres in settings.pop("lengths", {}).items()}
-    for source, samples in sources.items():
-        if samples.noise != type(samples).noise:
-            settings[f"noise.{json.dumps(source, ensure_ascii=False)}"] = samples.noise
-    texts = {folder / SETTINGS: "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())}
+    if noises := {source: one.noise for source, one in sources.items() if one.noise != type(one).noise}:
+        settings["noise"] = noises
+    texts = {folder / SETTINGS: tomli_w.dumps(settings)}
     texts |= {
         folder / SETUPS / f"{_escaped(name)}.json": json.dumps(one, indent=1) for name, one in take.setups.items()
     }
@@ -128,37 +131,23 @@ def _file_name(source: str) -> str:
     return f"{_escaped(system)}/{_escaped(sensor)}" if system and sensor else _escaped(source)
 
 
-def _setup(path: Path) -> Any:
-    try:
-        return json.loads(read_text(path, MAX_SETUP_BYTES))
-    except (ValueError, RecursionError) as error:
-        raise KinefuseError(f"{path} is not valid JSON ({error}). Copy it again, or remove it.") from error
-
-
 def _settings(path: Path) -> tuple[Take, dict[str, float], dict[str, Any]]:
     """A take with no measurements and the settings in `path`, the sources' noise levels, and the hints."""
     if not path.exists():
         return Take((), {}), {}, {}
-    try:
-        settings = tomllib.loads(read_text(path, MAX_SETUP_BYTES))
-    except (ValueError, RecursionError) as error:
-        raise KinefuseError(f"{path} is not valid TOML ({error}). It needs one line, such as: height = 1.75") from error
-    if settings.get("version", VERSION) != VERSION:
-        raise KinefuseError(f"{path} has version {settings['version']!r}, not {VERSION}. Update kinefuse.")
-    noises = settings.get("noise", {})
-    if not isinstance(noises, dict) or not all(type(one) in (int, float) and 0 < one < 1e3 for one in noises.values()):
-        raise KinefuseError(f"{path} gives noise as {noises!r}. Write a positive number, such as: noise.hips = 0.003")
-    hints, known = (
-        {key: settings[key] for key in HINTS if key in settings},
-        ("version", "noise", *TAKE_SETTINGS, *HINTS),
-    )
-    try:
+    with SETTINGS_FORMAT.reading(path) as settings:
+        noises = settings.get("noise", {})
+        if not (
+            isinstance(noises, dict) and all(type(one) in (int, float) and 0 < one < 1e3 for one in noises.values())
+        ):
+            raise KinefuseError(f"noise is {noises!r}. Write a positive number, such as: noise.hips = 0.003")
+        hints = {key: settings[key] for key in HINTS if key in settings}
         Hints.of(hints)
-    except KinefuseError as error:
-        raise KinefuseError(f"{path}: {error}") from None
-    unknown = (
+    known = ("version", "noise", *TAKE_SETTINGS, *HINTS)
+    warnings = [
         f"{path}: {key!r} is no setting, and is ignored. Use: {', '.join(known)}."
         for key in settings
         if key not in known
-    )
-    return Take((), {}, warnings=tuple(unknown)).with_settings(settings, str(path)), noises, hints
+    ]
+    warnings += [f"{path}: {key} stands below [noise], and is ignored. Move it up." for key in noises if key in known]
+    return Take((), {}, warnings=tuple(warnings)).with_settings(settings, str(path)), noises, hints

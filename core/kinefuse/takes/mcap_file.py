@@ -19,6 +19,7 @@ from mcap.writer import CompressionType, IndexType, Writer
 from kinefuse.arrays import Array
 from kinefuse.body.skeleton import SEGMENTS
 from kinefuse.calibration.suit.model import Calibration
+from kinefuse.documents import require_version
 from kinefuse.errors import KinefuseError
 from kinefuse.files import unwritable
 from kinefuse.measurements import ALL_COLUMNS, ImuSamples, Measurement, OrientationSamples, Samples, columns_of, joined
@@ -183,8 +184,8 @@ class _Contents:
         if self.settings is None and not self.cut_short:
             raise KinefuseError(f"{path} is an MCAP file, but not a kinefuse take. Give one that kinefuse recorded.")
         settings = self.settings or {}
-        if (version := settings.get("version", str(VERSION))) != str(VERSION):
-            raise KinefuseError(f"{path} has take version {version!r}, not {VERSION}. Update kinefuse.")
+        version = settings.get("version", str(VERSION))
+        require_version(int(version[:9]) if version.isdecimal() else version, VERSION, str(path))
         about = Take((), {})
         for key in SETTINGS:
             try:

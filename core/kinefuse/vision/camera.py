@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.errors import KinefuseError
+from kinefuse.documents import Format, numbers_at, rotation_at
 from kinefuse.geometry.poses import Pose
-from kinefuse.geometry.rotations import IDENTITY, from_quaternion, length, to_quaternion, unit
+from kinefuse.geometry.rotations import IDENTITY, length, to_quaternion, unit
 
 VERSION = 1
+FORMAT = Format("camera set-up", "Pick a file that kinefuse saved, or calibrate the cameras again.", VERSION)
 MAX_PIXELS = 65536  # along one side
 MAX_DELAY = 2.0  # seconds
 _NEAREST = 1e-6  # metres; points behind the camera project far outside the picture, and never divide by zero
@@ -134,32 +135,21 @@ def cameras_to_json(cameras: Iterable[Camera]) -> dict[str, Any]:
 
 def cameras_from_json(stored: Mapping[str, Any], origin: str) -> dict[str, Camera]:
     """The cameras of such a document by name, checked. `origin` names its file, for messages."""
-    try:
-        if stored["version"] > VERSION:
-            raise KinefuseError(f"{origin} describes its cameras in a newer format. Update kinefuse.")
-        cameras = [_restored(entry) for entry in stored["cameras"]]
-        if len({camera.name for camera in cameras}) < len(cameras):
-            raise ValueError("two cameras have one name")
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise KinefuseError(f"{origin} has a damaged camera ({cause}). Calibrate the cameras again.") from None
+    with FORMAT.checking(stored, origin):
+        return cameras_of(stored["cameras"])
+
+
+def cameras_of(entries: Iterable[Mapping[str, Any]]) -> dict[str, Camera]:
+    """The same of the document's list of cameras, for use within `Format.checking`."""
+    cameras = [_restored(entry) for entry in entries]
+    if len({camera.name for camera in cameras}) < len(cameras):
+        raise ValueError("two cameras have one name")
     return {camera.name: camera for camera in cameras}
 
 
-def stored_numbers(stored: Mapping[str, Any], key: str, shape: tuple[int, ...], limit: float = 1e6) -> Array:
-    """The array under `key`. Raises `ValueError` unless it has this shape and no number beyond ±`limit`."""
-    values = np.array(stored[key], float)
-    if values.shape != shape or not (np.abs(values) <= limit).all():
-        raise ValueError(f"{key} is out of range")
-    return values
-
-
-def stored_pose(stored: Mapping[str, Any]) -> tuple[Array, Array]:
-    """The rotation and position that `pose_to_json` wrote."""
-    quaternion = stored_numbers(stored, "quaternion", (4,))
-    if abs(length(quaternion) - 1) > 0.1:
-        raise ValueError("quaternion does not have length 1")
-    return from_quaternion(quaternion), stored_numbers(stored, "position", (3,))
+def pose_from_json(stored: Mapping[str, Any]) -> Pose:
+    """What `pose_to_json` wrote."""
+    return Pose(rotation_at(stored, "quaternion"), numbers_at(stored, "position", (3,)))
 
 
 def pose_to_json(rotation: Array, position: Array) -> dict[str, list[float]]:
@@ -177,19 +167,19 @@ def _restored(stored: Mapping[str, Any]) -> Camera:
     name = stored["name"]
     if not isinstance(name, str) or not name or "/" in name:
         raise ValueError("a name must be text without a slash")
-    size, focal = stored_numbers(stored, "size", (2,), MAX_PIXELS), stored_numbers(stored, "focal", (2,))
+    size, focal = numbers_at(stored, "size", (2,), MAX_PIXELS), numbers_at(stored, "focal", (2,))
     if min(*size, *focal) < 1:
         raise ValueError("size and focal must be positive")
-    centre, placed = stored_numbers(stored, "centre", (2,)), "position" in stored
-    rotation, position = stored_pose(stored) if placed else (IDENTITY.copy(), np.zeros(3))
+    centre, placed = numbers_at(stored, "centre", (2,)), "position" in stored
+    pose = pose_from_json(stored) if placed else Pose()
     return Camera(
         name,
         (int(size[0]), int(size[1])),
         (float(focal[0]), float(focal[1])),
         (float(centre[0]), float(centre[1])),
-        tuple(stored_numbers(stored, "distortion", (5,)).tolist()),
-        rotation,
-        position,
-        delay=float(stored_numbers(stored, "delay", (), MAX_DELAY)),
+        tuple(numbers_at(stored, "distortion", (5,)).tolist()),
+        pose.rotation,
+        pose.position,
+        delay=float(numbers_at(stored, "delay", (), MAX_DELAY)),
         placed=placed,
     )

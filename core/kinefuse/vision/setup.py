@@ -7,17 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from kinefuse.arrays import Array
+from kinefuse.documents import write_json
 from kinefuse.errors import KinefuseError
-from kinefuse.files import read_json, write_json
 from kinefuse.geometry.poses import Pose
-from kinefuse.vision.camera import (
-    VERSION,
-    Camera,
-    cameras_from_json,
-    cameras_to_json,
-    pose_to_json,
-    stored_pose,
-)
+from kinefuse.vision.camera import FORMAT, Camera, cameras_of, cameras_to_json, pose_from_json, pose_to_json
 from kinefuse.vision.tags import DEFAULT_FAMILY, FAMILIES, UNIT_CORNERS, require_tag
 
 SYSTEM = "cameras"  # the name of the set-up in a take, and of the frame that its poses are in
@@ -172,11 +165,10 @@ def require_name(name: str) -> None:
 
 def setup_from_json(stored: Mapping[str, Any], origin: str) -> Setup:
     """What `Setup.to_json` gave. `origin` names its file, for messages."""
-    cameras = cameras_from_json(stored, origin)
-    try:
-        bodies = {}
+    with FORMAT.checking(stored, origin):
+        cameras, bodies = cameras_of(stored["cameras"]), {}
         for body in stored.get("bodies", []):
-            mounting = Pose(*stored_pose(body["mounting"])) if body.get("mounting") else None
+            mounting = pose_from_json(body["mounting"]) if body.get("mounting") else None
             first, *others = map(_restored, body["tags"])
             bodies[body["name"]] = RigidBody((first, *others), str(body["imu"]) if body.get("imu") else None, mounting)
         reference = _restored(stored["reference"]) if stored.get("reference") else None
@@ -184,17 +176,13 @@ def setup_from_json(stored: Mapping[str, Any], origin: str) -> Setup:
             {one["name"]: str(one[key]) for one in stored["cameras"] if one.get(key)} for key in ("source", "head")
         )
         return Setup(cameras, sources, stored.get("family", DEFAULT_FAMILY), reference, bodies, worn)
-    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise KinefuseError(f"{origin} has a damaged tag or body ({error!r}). Add the body again.") from None
-    except KinefuseError as error:
-        raise KinefuseError(f"{origin}: {error}") from None
 
 
 def read_setup(path: Path, *, or_new: bool = False) -> Setup:
     """Read a set-up file. With `or_new`, a missing file is an empty set-up."""
     if or_new and not path.exists():
         return Setup()
-    return setup_from_json(read_json(path, "camera set-up", VERSION), str(path))
+    return setup_from_json(FORMAT.load(path), str(path))
 
 
 def write_setup(path: Path, setup: Setup) -> None:
@@ -207,4 +195,4 @@ def _stored(tag: Tag) -> dict[str, Any]:
 
 
 def _restored(stored: Mapping[str, Any]) -> Tag:
-    return Tag(int(stored["number"]), float(stored["size"]), Pose(*stored_pose(stored)))
+    return Tag(int(stored["number"]), float(stored["size"]), pose_from_json(stored))

@@ -100,4 +100,4 @@ def whole_flow():
     settings.driven[0].name = "sword"
     refuses("no body called sword, only prop", kinefuse.bake_bodies)
     settings.file = "//sheet.pdf"
-    assert "is no camera set-up" in drawn()
+    assert "holds no camera set-up" in drawn()

@@ -105,7 +105,7 @@ def bone_map(hero):
     kinefuse.save_preset(kind="maps", filepath="//map")
     kinefuse.edit_map(change="CLEAR")
     kinefuse.load_preset(kind="maps", filepath="//map.json")
-    refuses("is no performer profile", kinefuse.load_preset, kind="performers", filepath="//map.json")
+    refuses("holds no performer profile", kinefuse.load_preset, kind="performers", filepath="//map.json")
     bpy.ops.wm.save_mainfile()
     bpy.ops.wm.revert_mainfile()
     assert bpy.context.scene.kinefuse.armature.kinefuse.right_hand == "RightHand"

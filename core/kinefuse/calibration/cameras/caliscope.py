@@ -1,30 +1,27 @@
 """Read the cameras that Caliscope has calibrated, from its camera_array.toml."""
 
-import tomllib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from kinefuse.errors import KinefuseError
-from kinefuse.files import read_text
+from kinefuse.documents import Format
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import from_rotvec
-from kinefuse.vision.camera import VERSION, Camera, cameras_from_json, pose_to_json
+from kinefuse.vision.camera import Camera, cameras_of, pose_to_json
+
+FORMAT = Format(
+    "calibration of Caliscope's", "Pick its camera_array.toml, once that is calibrated.", version=None, syntax="TOML"
+)
 
 
 def read_caliscope(path: Path) -> list[Camera]:
     """Camera N is called cam_N, like its video."""
-    try:
-        stored = tomllib.loads(read_text(path, 2**20))["cameras"]
-        entries = [_entry(f"cam_{key}", one) for key, one in stored.items() if not one.get("ignore")]
+    with FORMAT.reading(path) as stored:
+        entries = [_entry(f"cam_{key}", one) for key, one in stored["cameras"].items() if not one.get("ignore")]
         if not entries:
             raise ValueError("it has no cameras")
-    except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
-        raise KinefuseError(
-            f"{path} is no calibration of Caliscope's ({error!r}). Pick its camera_array.toml, once that is calibrated."
-        ) from None
-    return list(cameras_from_json({"version": VERSION, "cameras": entries}, str(path)).values())
+        return list(cameras_of(entries).values())
 
 
 def _entry(name: str, stored: dict[str, Any]) -> dict[str, Any]:

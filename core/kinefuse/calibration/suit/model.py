@@ -9,11 +9,12 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.body.skeleton import SEGMENTS
-from kinefuse.errors import KinefuseError
-from kinefuse.geometry.rotations import Z, about, from_quaternion, rotate, to_quaternion
+from kinefuse.documents import Format, numbers_at, rotation_at
+from kinefuse.geometry.rotations import Z, about, rotate, to_quaternion
 from kinefuse.timing.resampling import Ticks
 
 VERSION = 1
+FORMAT = Format("suit calibration", "Restore it from a copy.", VERSION)
 MAX_LEARNED = 100.0
 
 
@@ -114,17 +115,14 @@ class Calibration:
         return json.dumps({"version": VERSION, "time": self.time, "trackers": trackers}, indent=1)
 
     @classmethod
-    def from_json(cls, text: str | bytes, origin: str) -> "Calibration":
+    def from_json(cls, text: str, origin: str) -> "Calibration":
         """Read the stored form. `origin` names the file, for messages."""
-        try:
-            stored = json.loads(text)
-            if stored["version"] > VERSION:
-                raise KinefuseError(f"The calibration in {origin} is from a newer kinefuse. Update kinefuse.")
+        with FORMAT.checking(FORMAT.parse(text, origin), origin) as stored:
             mountings = {
                 segment: Mounting(
-                    _rotation(tracker["segment_from_sensor"]),
-                    _numbers(tracker["gyro_bias"], 3),
-                    _rotation(tracker["world_from_segment"]),
+                    rotation_at(tracker, "segment_from_sensor", tolerance=0.01),
+                    numbers_at(tracker, "gyro_bias", (3,)),
+                    rotation_at(tracker, "world_from_segment", tolerance=0.01),
                     bool(tracker.get("guessed")),
                     _learned(tracker["learned"]) if tracker.get("learned") else None,
                 )
@@ -132,29 +130,9 @@ class Calibration:
             }
             if "hips" not in mountings or not set(mountings) <= set(SEGMENTS):
                 raise ValueError("it lacks the hips or names an unknown segment")
-            return cls(float(_numbers([stored["time"]], 1)[0]), mountings)
-        except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
-            raise KinefuseError(
-                f"The calibration in {origin} is damaged ({type(error).__name__}: {error}). Restore it from a copy."
-            ) from error
-
-
-def _numbers(stored: object, count: int) -> Array:
-    numbers = np.array(stored, float)
-    if numbers.shape != (count,) or not (np.abs(numbers) < 1e12).all():
-        raise ValueError(f"expected {count} finite numbers")
-    return numbers
+            return cls(float(numbers_at(stored, "time", limit=1e12)), mountings)
 
 
 def _learned(stored: Mapping[str, object]) -> Learned:
-    learned = Learned(*(_numbers(stored[part.name], 1 if part.name == "accel_lag" else 3) for part in fields(Learned)))
-    if np.abs(np.concatenate(list(vars(learned).values()))).max() > MAX_LEARNED:
-        raise ValueError("a learned value is out of range")
-    return learned
-
-
-def _rotation(stored: object) -> Array:
-    quaternion = _numbers(stored, 4)
-    if abs(np.linalg.norm(quaternion) - 1) > 0.01:
-        raise ValueError("a quaternion's length is not 1")
-    return from_quaternion(quaternion)
+    sizes = {part.name: 3 for part in fields(Learned)} | {"accel_lag": 1}
+    return Learned(*(numbers_at(stored, name, (size,), MAX_LEARNED) for name, size in sizes.items()))

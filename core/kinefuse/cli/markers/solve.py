@@ -5,13 +5,15 @@ from dataclasses import asdict
 from pathlib import Path
 
 from kinefuse.cli.common import add_json, report, showing_progress, warn
+from kinefuse.documents import write_json
 from kinefuse.errors import KinefuseError
-from kinefuse.files import read_json, require_apart, require_writable, write_json
+from kinefuse.files import require_apart, require_writable
 from kinefuse.markers.export import require_marker_file, write_markers
-from kinefuse.markers.layout import VERSION, Layout
+from kinefuse.markers.layout import FORMAT as LAYOUT
+from kinefuse.markers.layout import Layout
 from kinefuse.markers.pipeline import BATCH, METHODS, solve_markers
 from kinefuse.takes import read_take
-from kinefuse.vision.camera import VERSION as CAMERAS_VERSION
+from kinefuse.vision.camera import FORMAT as CAMERAS
 from kinefuse.vision.camera import cameras_to_json
 
 
@@ -38,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     output, path, saved = arguments.output, arguments.layout, arguments.save_cameras
     require_apart(output, arguments.take)
     take = read_take(arguments.take)
-    layout = Layout.from_json(read_json(path, "marker layout", VERSION), str(path)) if path else None
+    layout = Layout.from_json(LAYOUT.load(path), str(path)) if path else None
     require_marker_file(output)
     if saved:
         require_apart(saved, arguments.take, path, output)
@@ -72,6 +74,8 @@ def _require_camera_file(path: Path) -> None:
     """Only cameras are written, so a set-up would lose its bodies and its sources."""
     if path.suffix.lower() != ".json":
         raise KinefuseError(f"{path} does not end in .json. Name the cameras' file like one.")
-    if path.exists() and read_json(path, "list of cameras", CAMERAS_VERSION).keys() - {"version", "cameras"}:
-        raise KinefuseError(f"{path} holds more than cameras, which would be lost. Give another name.")
+    if path.exists():
+        with CAMERAS.reading(path) as stored:
+            if stored.keys() - {"version", "cameras"}:
+                raise KinefuseError("It holds more than cameras, which would be lost. Give another name.")
     require_writable(path)

@@ -4,6 +4,7 @@ import math
 import struct
 from dataclasses import dataclass
 
+from kinefuse.documents import require_version
 from kinefuse.errors import KinefuseError
 
 DEFAULT_PORT = 7350
@@ -49,7 +50,7 @@ class Decoder:
         while len(data) - start >= _HEAD.size:
             magic, version, flags, size = _HEAD.unpack_from(data, start)
             if magic == _MAGIC and version > VERSION:
-                raise KinefuseError("The pose server speaks a newer protocol. Update kinefuse.")
+                require_version(version, VERSION, "The pose server")
             if magic != _MAGIC or size < SIZE:
                 raise KinefuseError("What answers there is no kinefuse pose server. Check the address and the port.")
             if len(data) - start < size:
