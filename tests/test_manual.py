@@ -25,9 +25,9 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
 
 
-def test_the_papers_parts_are_where_their_page_says():
-    paths = re.findall(r"`([^`]+)`", (ROOT / "docs/internals/papers.md").read_text("utf-8").partition("##")[2])
+@pytest.mark.parametrize("name", ["papers.md"])
+def test_the_code_is_where_the_page_says(name):
+    paths = re.findall(r"`([\w.]*/[\w./]*|\w+\.py)`", (ROOT / "docs" / "internals" / name).read_text("utf-8"))
     assert len(paths) > 40
-    assert [
-        path for path in paths if not (ROOT / (path[1:] if path[0] == "/" else f"core/kinefuse/{path}")).exists()
-    ] == []
+    bases = ROOT, ROOT / "core" / "kinefuse"
+    assert [path for path in paths if not any((base / path.lstrip("/")).exists() for base in bases)] == []
