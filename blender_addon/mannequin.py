@@ -4,7 +4,8 @@ import bpy
 from mathutils import Vector
 
 from kinefuse.body.figure import figure
-from kinefuse.body.skeleton import JOINTS, PARENTS, Body, t_pose
+from kinefuse.body.names import MIXAMO_NAMES
+from kinefuse.body.skeleton import PARENTS, Body, t_pose
 from kinefuse.geometry.rotations import rotate
 
 _COLOURS = {"Mannequin Limbs": (0.85, 0.5, 0.2, 1), "Mannequin Joints": (0.04, 0.07, 0.12, 1)}
@@ -26,8 +27,8 @@ def add_mannequin(context: bpy.types.Context) -> bpy.types.Object:
     for name, colour in _COLOURS.items():
         skin.data.materials.append(bpy.data.materials.get(name) or _material(name, colour))
     skin.data.polygons.foreach_set("material_index", shape.dark.astype("int32"))
-    for index, joint in enumerate(JOINTS):
-        skin.vertex_groups.new(name=joint.mixamo_name).add((shape.joints == index).nonzero()[0].tolist(), 1, "REPLACE")
+    for index, name in enumerate(MIXAMO_NAMES):
+        skin.vertex_groups.new(name=name).add((shape.joints == index).nonzero()[0].tolist(), 1, "REPLACE")
     skin.parent = armature
     skin.modifiers.new("Armature", "ARMATURE").object = armature
     return armature
@@ -43,7 +44,7 @@ def _add_bones(context: bpy.types.Context, armature: bpy.types.Object, body: Bod
     bpy.ops.object.mode_set(mode="EDIT")
     rest = t_pose()
     heads = body.positions(rest) + body.standing_root
-    bones = [armature.data.edit_bones.new(joint.mixamo_name) for joint in JOINTS]
+    bones = [armature.data.edit_bones.new(name) for name in MIXAMO_NAMES]
     for bone, parent, head, tip in zip(bones, PARENTS, heads, rotate(rest, body.tips), strict=True):
         bone.head, bone.tail = head, head + tip
         bone.parent = bones[parent] if parent >= 0 else None

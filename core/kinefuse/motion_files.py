@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from kinefuse.body.motion import Motion
+from kinefuse.body.names import segment_in
 from kinefuse.errors import KinefuseError
 from kinefuse.pipeline import solve
 from kinefuse.progress import Progress, unheard
@@ -12,7 +13,6 @@ from kinefuse.sources.bvh import read_bvh
 from kinefuse.takes import c3d_file, read_take
 from kinefuse.takes.logs.discovery import SUFFIXES as LOG_SUFFIXES
 from kinefuse.takes.logs.discovery import holds_logs
-from kinefuse.takes.logs.naming import segment_in
 from kinefuse.takes.mcap_file import SUFFIX
 
 

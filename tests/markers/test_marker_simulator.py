@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from filmed import OPTICS, error, lone, shot
 from kinefuse import KinefuseError, solve
 from kinefuse.arrays import runs
-from kinefuse.body.skeleton import INDEX, JOINTS, PARENTS, Body, n_pose, t_pose
+from kinefuse.body.names import MIXAMO_NAMES
+from kinefuse.body.skeleton import INDEX, PARENTS, Body, n_pose, t_pose
 from kinefuse.geometry.rotations import IDENTITY, X, Z, about, inverse, length, rotate, unit
 from kinefuse.markers.pipeline import METHODS, solve_markers
 from kinefuse.measurements import GRAVITY, ImuSamples, Sightings
@@ -120,7 +121,7 @@ def test_cameras_that_see_nothing_and_takes_that_are_too_large_are_refused():
 @pytest.mark.parametrize("outfit", OUTFITS)
 def test_an_outfit_fits_a_rig_of_any_size_rest_pose_and_axes(outfit):
     body, (turn,) = Body(), random_rotations(3, 1)
-    heads, names = body.positions(t_pose()), tuple(joint.mixamo_name for joint in JOINTS)
+    heads, names = body.positions(t_pose()), MIXAMO_NAMES
     wearer = Wearer(Rig("rig", names, tuple(PARENTS), 80 * heads @ turn.T, random_rotations(4, len(names)), turn @ Z))
     assert wearer.height == pytest.approx(80 * body.height)
     for one in wearer.fitted(outfit):

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinefuse import KinefuseError, write_bvh
-from kinefuse.body.skeleton import JOINTS
+from kinefuse.body.names import MIXAMO_NAMES
 from kinefuse.outputs.bvh import Clip, write_clip
 from readers import read_bvh
 from support import performance, random_rotations
@@ -15,7 +15,7 @@ def test_an_independent_reader_finds_the_same_joints(tmp_path):
     read, seconds = read_bvh(tmp_path / "lap.bvh", frames)
     assert seconds == pytest.approx(30)
     expected = performance().at_rate(10).positions()[frames]
-    assert_allclose(np.stack([read[joint.mixamo_name] for joint in JOINTS], 1), expected, atol=1e-4)
+    assert_allclose(np.stack([read[name] for name in MIXAMO_NAMES], 1), expected, atol=1e-4)
 
 
 def test_awkward_names_and_sliding_joints_survive(tmp_path):

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from kinefuse import KinefuseError
 from kinefuse.body.skeleton import INDEX, Body
 from kinefuse.geometry.rotations import X, Y, Z, about
+from kinefuse.retarget.bone_names import by_name
 from kinefuse.retarget.humanoid import OPTIONAL, REQUIRED, find_bones, mirrored, read_map, resolve, write_map
-from kinefuse.retarget.names import by_name
 from kinefuse.retarget.retargeter import Retargeter
 from rigs import make_rig, posed, with_bones
 from support import degrees_apart, performance, random_rotations, seeds

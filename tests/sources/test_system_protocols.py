@@ -205,6 +205,35 @@ def test_joints_have_a_kinects_names_or_ours(axes, names, point):
     assert_allclose([found["left_hand"], 2 * found["hips"]], [(0.5, 2, 0.25)] * 2)
 
 
+COCO = {"shoulder": "upper_arm", "elbow": "lower_arm", "wrist": "hand"}
+COCO |= {"hip": "upper_leg", "knee": "lower_leg", "ankle": "foot"}
+
+
+@pytest.mark.parametrize("spelled", [str, lambda name: f"PoseLandmark.{name.upper()}"], ids=["COCO", "MediaPipe"])
+def test_a_video_trackers_keypoints_are_the_right_joints(spelled):
+    meant = {f"{side}_{word}": f"{side}_{part}" for word, part in COCO.items() for side in ("left", "right")}
+    truth = dict(zip(pose_at(20).joint_names, pose_at(20).positions()[0], strict=True))
+    sent = {name: osc("/kinefuse/joint", spelled(name), *truth[joint].tolist()) for name, joint in meant.items()}
+    others = [osc("/kinefuse/joint", spelled(name), 0.0, 0.0, 1.0) for name in ("nose", "left_ear", "mouth_left")]
+    with Wire("joints", axes="blender") as wire:
+        found = {
+            one.sensor: one.position[0]
+            for one in wire.send(*sent.values(), *others, osc("/kinefuse/time", 0.0)).values()
+        }
+        assert set(found) == {"hips", *meant.values()} and not wire.said
+        assert_allclose([found[joint] for joint in found], [truth[joint] for joint in found], atol=0.002)
+        # A frame in which all else is hidden keeps its meaning.
+        assert list(wire.send(sent["left_shoulder"], osc("/kinefuse/time", 0.02))) == ["joints/left_upper_arm"]
+
+
+def test_unknown_joints_are_named_though_others_are_known():
+    names = "head", "left_shoulder", "LeftArm", "Knie\n", *(f"tail{'s' * count}" for count in range(5))
+    with Wire("joints") as wire:
+        found = wire.send(*(osc("/kinefuse/joint", name, 0.0, 1.0, 2.0) for name in names), osc("/kinefuse/time", 0.0))
+        assert set(found) == {"joints/head", "joints/left_shoulder"}
+        assert "skipped: LeftArm, Knie_, tail, tails, tailss and 2 more" in wire.said
+
+
 def test_joints_in_another_unit_are_named():
     with Wire("joints", axes="azure") as wire:
         assert not wire.send(FRAMES["joints"](pose_at(20), 0))

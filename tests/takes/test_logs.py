@@ -11,11 +11,11 @@ from numpy.testing import assert_allclose
 
 import logfiles
 from kinefuse import KinefuseError, UnassignedError, read_take
+from kinefuse.body.names import segment_in
 from kinefuse.cli import main
 from kinefuse.geometry.rotations import from_quaternion
 from kinefuse.motion_files import recording_at, takes_in
 from kinefuse.takes.logs import discovery
-from kinefuse.takes.logs.naming import segment_in
 from logfiles import FUSED, NAMES, RAW, G, numbered, plain, table, truth, turns, write
 from support import shared
 

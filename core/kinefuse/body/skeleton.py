@@ -25,33 +25,32 @@ class Joint:
 
     name: str
     parent: str | None
-    mixamo_name: str
     offset: tuple[float, float, float]  # from the parent's joint
     tip: tuple[float, float, float] | None = None  # the far end of a segment with no child
 
 
 def _side(side: str, x: int) -> list[Joint]:
-    name, mixamo = f"{side}_", side.title()
+    name = f"{side}_"
     return [
-        Joint(name + "shoulder", "chest", mixamo + "Shoulder", (0.018 * x, 0, 0.088)),
-        Joint(name + "upper_arm", name + "shoulder", mixamo + "Arm", (0.086 * x, 0, 0)),
-        Joint(name + "lower_arm", name + "upper_arm", mixamo + "ForeArm", (0, 0, -0.167)),
-        Joint(name + "hand", name + "lower_arm", mixamo + "Hand", (0, 0, -0.149), (0, 0, -0.105)),
-        Joint(name + "upper_leg", "hips", mixamo + "UpLeg", (0.052 * x, 0, 0)),
-        Joint(name + "lower_leg", name + "upper_leg", mixamo + "Leg", (0, 0, -0.241)),
-        Joint(name + "foot", name + "lower_leg", mixamo + "Foot", (0, 0, -0.238)),
-        Joint(name + "toes", name + "foot", mixamo + "ToeBase", (0, -0.078, -0.031), (0, -0.038, 0)),
+        Joint(name + "shoulder", "chest", (0.018 * x, 0, 0.088)),
+        Joint(name + "upper_arm", name + "shoulder", (0.086 * x, 0, 0)),
+        Joint(name + "lower_arm", name + "upper_arm", (0, 0, -0.167)),
+        Joint(name + "hand", name + "lower_arm", (0, 0, -0.149), (0, 0, -0.105)),
+        Joint(name + "upper_leg", "hips", (0.052 * x, 0, 0)),
+        Joint(name + "lower_leg", name + "upper_leg", (0, 0, -0.241)),
+        Joint(name + "foot", name + "lower_leg", (0, 0, -0.238)),
+        Joint(name + "toes", name + "foot", (0, -0.078, -0.031), (0, -0.038, 0)),
     ]
 
 
 # Adult means between joint centres, for both sexes. Parents come before their children.
 JOINTS = (
-    Joint("hips", None, "Hips", (0, 0, 0)),
-    Joint("spine", "hips", "Spine", (0, 0, 0.062)),
-    Joint("mid_spine", "spine", "Spine1", (0, 0, 0.064)),
-    Joint("chest", "mid_spine", "Spine2", (0, 0, 0.070)),
-    Joint("neck", "chest", "Neck", (0, 0, 0.118)),
-    Joint("head", "neck", "Head", (0, 0, 0.054), (0, 0, 0.111)),
+    Joint("hips", None, (0, 0, 0)),
+    Joint("spine", "hips", (0, 0, 0.062)),
+    Joint("mid_spine", "spine", (0, 0, 0.064)),
+    Joint("chest", "mid_spine", (0, 0, 0.070)),
+    Joint("neck", "chest", (0, 0, 0.118)),
+    Joint("head", "neck", (0, 0, 0.054), (0, 0, 0.111)),
     *_side("left", 1),
     *_side("right", -1),
 )

@@ -10,8 +10,5 @@ VMC_PORT = 39539
 # In each of kinefuse's VMC bundles, with its process id, so that a capture knows its own output.
 OWN_OUTPUT = "/kinefuse/process"
 
-_TRUNK = {"mid_spine": "Chest", "chest": "UpperChest"}
-# `HumanBodyBones` names, in the order of the joints.
-BONES = tuple(_TRUNK.get(joint.name, joint.name.title().replace("_", "")) for joint in JOINTS)
-# Which of them an avatar may lack. Their children then hang from the next bone above.
+# Which of the joints' bones an avatar may lack. Their children then hang from the next bone above.
 OPTIONAL = np.array([part_of(joint.name) in ("mid_spine", "chest", "neck", "shoulder", "toes") for joint in JOINTS])

@@ -10,7 +10,8 @@ import numpy as np
 from kinefuse.arrays import Array
 from kinefuse.body.clip import Clip
 from kinefuse.body.motion import Motion
-from kinefuse.body.skeleton import JOINTS, PARENTS, t_pose
+from kinefuse.body.names import MIXAMO_NAMES
+from kinefuse.body.skeleton import PARENTS, t_pose
 from kinefuse.files import written_atomically
 from kinefuse.geometry.curves import euler_curve
 from kinefuse.geometry.rotations import IDENTITY, Y_UP_FROM_Z_UP, inverse, rotate
@@ -23,9 +24,8 @@ def write_bvh(motion: Motion, path: str | os.PathLike[str], fps: float = DEFAULT
     """Write a solved motion from its time 0, with Mixamo's joint names and a T-pose at rest."""
     motion, rest = motion.at_rate(fps), t_pose()
     body = motion.body
-    names = [joint.mixamo_name for joint in JOINTS]
     turns = motion.rotations @ inverse(rest)
-    clip = Clip(names, PARENTS, body.positions(rest), rotate(rest, body.tips), motion.positions(), turns, fps)
+    clip = Clip(MIXAMO_NAMES, PARENTS, body.positions(rest), rotate(rest, body.tips), motion.positions(), turns, fps)
     write_clip(clip, Path(path))
 
 

@@ -9,8 +9,9 @@ from pythonosc.osc_message_builder import build_msg
 
 from kinefuse.arrays import Array
 from kinefuse.body.motion import Motion
+from kinefuse.body.names import UNITY_NAMES
 from kinefuse.body.skeleton import INDEX, PARENTS, t_pose
-from kinefuse.body.unity import BONES, OWN_OUTPUT, UNITY_FROM_WORLD, VMC_PORT
+from kinefuse.body.unity import OWN_OUTPUT, UNITY_FROM_WORLD, VMC_PORT
 from kinefuse.geometry.rotations import IDENTITY, inverse, rotate, to_quaternion
 from kinefuse.outputs.osc import DEFAULT_RATE, OscOutput, bundles
 from kinefuse.plugin import require_choice
@@ -42,7 +43,7 @@ class VmcOutput(OscOutput):
 
 def skeleton(pose: Motion, time: float, upper_chest: bool = True) -> Iterator[OscMessage]:
     """The messages of one frame."""
-    names, parents = dict(enumerate(BONES)), list(PARENTS)
+    names, parents = dict(enumerate(UNITY_NAMES)), list(PARENTS)
     if not upper_chest:
         names[_CHEST], parents[_CHEST] = names.pop(_MID_SPINE), parents[_MID_SPINE]
     # The last entry, where the hips' parent points, is the world.

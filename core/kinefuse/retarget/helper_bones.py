@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinefuse.arrays import Array
+from kinefuse.body.names import bone_words
 from kinefuse.body.skeleton import SIDES
 from kinefuse.geometry.rotations import about, cross, inverse, length, unit
 from kinefuse.retarget.humanoid import LIMBS
-from kinefuse.retarget.names import words
 from kinefuse.retarget.rig import Rig
 from kinefuse.retarget.structure import main_chains
 
@@ -43,7 +43,7 @@ def twist_bones(rig: Rig, bones: Mapping[str, int]) -> Iterator[Twist]:
                 continue
             offset = (rig.heads[bone] - rig.heads[start]) / (along @ along)
             in_line = length(cross(offset, along)) < 0.05 and 0.15 < offset @ along < 0.85
-            if bone in chain or in_line or {"twist", "roll"} & set(words(rig.bones[bone])):
+            if bone in chain or in_line or {"twist", "roll"} & set(bone_words(rig.bones[bone])):
                 waiting += rig.children[bone]
                 yield Twist(bone, segment, float(np.clip(offset @ along, *_SHARES)))
 
@@ -51,7 +51,7 @@ def twist_bones(rig: Rig, bones: Mapping[str, int]) -> Iterator[Twist]:
 def ik_targets(rig: Rig, bones: Mapping[str, int]) -> dict[int, int]:
     """For each IK target, such as Unreal's `ik_foot_l`, the bone that it follows."""
     targets = {}
-    for bone, name in enumerate(map(set, map(words, rig.bones))):
+    for bone, name in enumerate(map(set, map(bone_words, rig.bones))):
         side = "right" if "gun" in name else next((side for side in SIDES if {side, side[0]} & name), None)
         for part in ("foot", "hand"):
             if side and name - {side, side[0], "gun"} == {"ik", part}:
@@ -67,7 +67,7 @@ def finger_curls(rig: Rig, hand: int, palm: Array, thumbward: Array, preset: str
         if sum(len(chains[child]) > 1 for child in rig.children[bone]) > 1:  # a palm bone
             waiting += rig.children[bone]
         elif len(chains[bone]) > 1 and not {"slot", "weapon", "prop"} & set(
-            words(rig.bones[chains[bone][-1]].replace("slot", "_slot"))
+            bone_words(rig.bones[chains[bone][-1]].replace("slot", "_slot"))
         ):
             fingers.append(chains[bone])
     if len(fingers) < 2:

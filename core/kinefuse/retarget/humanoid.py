@@ -6,11 +6,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from kinefuse.body.names import bone_words
 from kinefuse.body.skeleton import SIDES
 from kinefuse.documents import Format, write_json
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.rotations import IDENTITY, length
-from kinefuse.retarget.names import by_name, words
+from kinefuse.retarget.bone_names import by_name
 from kinefuse.retarget.rig import Rig
 from kinefuse.retarget.structure import by_structure
 
@@ -77,7 +78,7 @@ def completed(rig: Rig, bones: Mapping[str, int]) -> dict[str, int]:
     while (
         len(trunk) > 1
         and length(rig.heads[trunk[-2]] - middle) < NEAR_HIPS * leg
-        and "root" not in words(rig.bones[trunk[-2]])
+        and "root" not in bone_words(rig.bones[trunk[-2]])
     ):
         trunk.pop()
     found, chest = {"hips": trunk[-1]}, len(rig.shared_lineage(arms))

@@ -2,10 +2,11 @@
 
 import struct
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from kinefuse.body.skeleton import INDEX
+from kinefuse.body.names import MOCOPI_NAMES
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import Y_UP_FROM_Z_UP
 from kinefuse.sources.net.sockets import ALL_NETWORKS
@@ -16,11 +17,16 @@ from kinefuse.sources.trackers.protocol import BadPacketError
 
 DEFAULT_PORT = 12351
 FORMAT, VERSION = b"sony motion format", b"\x01"
-# The root, seven bones of the trunk, two of the neck and the head; then four of each arm and of each leg, left first.
-PARENTS = (-1, *range(10), *(7, 11, 12, 13), *(7, 15, 16, 17), *(0, 19, 20, 21), *(0, 23, 24, 25))
-BONES = np.array([0, 1, 3, 5, 8, 10, *range(11, 15), *range(19, 23), *range(15, 19), *range(23, 27)])  # of each joint
+_TRUNK = ("root", *(f"torso_{number}" for number in range(1, 8)), "neck_1", "neck_2", "head")
+_ARMS = [(f"{side}_shoulder", f"{side}_up_arm", f"{side}_low_arm", f"{side}_hand") for side in "lr"]
+_LEGS = [(f"{side}_up_leg", f"{side}_low_leg", f"{side}_foot", f"{side}_toes") for side in "lr"]
+_CHAINS = (_TRUNK, *(("torso_7", *arm) for arm in _ARMS), *(("root", *leg) for leg in _LEGS))
+_PARENT = {bone: parent for chain in _CHAINS for parent, bone in pairwise(chain)}
+_IDS = {bone: number for number, bone in enumerate(("root", *_PARENT))}  # as the stream numbers them
+PARENTS = (-1, *(_IDS[parent] for parent in _PARENT.values()))
+BONES = np.array([_IDS[name] for name in MOCOPI_NAMES])  # of each joint
 # The chest lies where one bone starts, and turns with the one that carries the shoulders.
-_TURNING = np.where(np.arange(len(BONES)) == INDEX["chest"], 7, BONES)
+_TURNING = np.where(np.array(JOINT_NAMES) == "chest", _IDS["torso_7"], BONES)
 _TREE = Tree(PARENTS)
 BOX, TRANSFORM = struct.Struct("<I4s"), struct.Struct("<7f")
 

@@ -5,6 +5,7 @@ import struct
 import numpy as np
 
 from kinefuse.arrays import Array
+from kinefuse.body.names import MVN_NAMES
 from kinefuse.body.skeleton import LEGS
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, Y, Z, length
@@ -20,9 +21,12 @@ QUATERNIONS = b"MXTP02"
 # Type, sample counter, datagram counter, items, milliseconds, character; body segments, props, fingers; payload size.
 HEADER = struct.Struct(">6sIBBIB3B2xH")
 ITEM = struct.Struct(">I7f")  # a segment's id, its position, and its quaternion with w first
-SEGMENT_COUNT = 23
-# Each joint's segment id. They run: pelvis, L5, L3, T12, T8, neck, head, right arm, left arm, right leg, left leg.
-SEGMENTS = np.array([1, 2, 3, 5, 6, 7, *range(12, 16), *range(20, 24), *range(8, 12), *range(16, 20)])
+_LIMBS = (("Shoulder", "UpperArm", "ForeArm", "Hand"), ("UpperLeg", "LowerLeg", "Foot", "Toe"))
+# In the order of their ids, which start at 1.
+_STREAMED = ["Pelvis", "L5", "L3", "T12", "T8", "Neck", "Head"]
+_STREAMED += [side + name for limb in _LIMBS for side in ("Right", "Left") for name in limb]
+SEGMENT_COUNT = len(_STREAMED)
+SEGMENTS = np.array([1 + _STREAMED.index(name) for name in MVN_NAMES])  # each joint's id
 WORLD_FROM_MVN = np.array([Y, -X, Z])  # its T-pose faces +X
 MAX_UNFINISHED = 8  # samples of which some datagrams are still to come
 _OTHER_POSES = (b"MXTP01", b"MXTP03", b"MXTP05")

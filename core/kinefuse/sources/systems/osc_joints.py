@@ -1,16 +1,16 @@
 """Receive a skeleton of positions over OSC, from a Kinect or a webcam tracker, as in docs/guide/systems.md."""
 
-import re
-
 import numpy as np
 
-from kinefuse.body.skeleton import INDEX, SIDES
+from kinefuse.body.names import joints_named
+from kinefuse.body.skeleton import SIDES
 from kinefuse.body.unity import UNITY_FROM_WORLD
 from kinefuse.geometry.rotations import IDENTITY, X, Y, Z
 from kinefuse.measurements import MAX_DISTANCE
 from kinefuse.plugin import require_choice
 from kinefuse.sources.net.sockets import ALL_NETWORKS
-from kinefuse.sources.systems.osc import Frame, OscSource
+from kinefuse.sources.systems.base import sensor_name
+from kinefuse.sources.systems.osc import MAX_ENTRIES, Frame, OscSource
 from kinefuse.sources.systems.traits import Traits
 from kinefuse.sources.trackers.protocol import BadPacketError
 
@@ -18,6 +18,7 @@ DEFAULT_PORT = 7360
 JOINT, TIME = "/kinefuse/joint", "/kinefuse/time"
 MIN_CONFIDENCE = 0.5  # a joint at or below it is a guess, and is left out
 SPAN = (0.02, 20.0)  # m; a person's joints that span less or more are in another unit
+_LISTED = 5  # unknown names in a warning
 _FEW = 3  # joints, which may all be in one place
 # From a sender's coordinates to kinefuse's. Whoever faces a Kinect faces -Y.
 AXES = {
@@ -26,30 +27,6 @@ AXES = {
     "unity": UNITY_FROM_WORLD.T,
     "blender": IDENTITY,
 }
-
-_KINECT_TRUNK = {
-    "hips": ("spinebase", "hipcenter", "pelvis"),
-    "mid_spine": ("spinemid", "spinenavel"),
-    "chest": ("spinechest",),
-    "neck": ("shouldercenter",),
-}
-_KINECT_LIMBS = {
-    "clavicle": "shoulder",
-    "shoulder": "upper_arm",
-    "elbow": "lower_arm",
-    "wrist": "hand",
-    "hip": "upper_leg",
-    "knee": "lower_leg",
-    "ankle": "foot",
-    "foot": "toes",
-}
-# Names in lower case, with no separators. A Kinect names the side last, and kinefuse names it first.
-_NAMES = (
-    {joint.replace("_", ""): joint for joint in INDEX}
-    | {name: joint for joint, names in _KINECT_TRUNK.items() for name in names}
-    | {name + side: f"{side}_{part}" for name, part in _KINECT_LIMBS.items() for side in SIDES}
-)
-_SURPLUS = re.compile("^(jointtype|k4abt_joint|nui_skeleton_position)|[^a-z]")
 
 
 class JointSource(OscSource):
@@ -72,14 +49,20 @@ class JointSource(OscSource):
         require_choice("level", level, (False, True))
         super().__init__(host, port, sender, system, {"": Traits(level=bool(level), priority=-1, noise=0.03)})
         self._axes = AXES[axes]
+        self.start_over()
+
+    def start_over(self) -> None:
+        """Forget the last sender's names too."""
+        super().start_over()
+        self._names: set[str] = set()  # all that it has sent, since one frame may hold too few to tell what they mean
+        self._joints: dict[str, str | None] = {}
 
     def take(self, frame: Frame, time: float) -> None:
         """Yield the joints that were seen."""
-        named = {_NAMES.get(_SURPLUS.sub("", name.lower())): numbers for (_, name), numbers in frame.items()}
-        if list(named) == [None]:
-            self.warn("it sends no joint that has a known name. Use kinefuse's names or a Kinect's.")
+        self._understand([name for _, name in frame])
         points = {}
-        for joint, (*point, confidence) in ((joint, (*numbers, 1)[:4]) for joint, numbers in named.items()):
+        for (_, name), numbers in frame.items():
+            joint, (*point, confidence) = self._joints.get(name), (*numbers, 1)[:4]
             if joint and confidence > MIN_CONFIDENCE:
                 if all(abs(number) < 100 * MAX_DISTANCE for number in point):
                     points[joint] = point
@@ -93,3 +76,16 @@ class JointSource(OscSource):
                 self.warn(f"its person is {'tiny' if span <= SPAN[0] else 'huge'}. Choose the axes that have its unit.")
                 raise BadPacketError("another unit")
             self.emit(points, time, positions)
+
+    def _understand(self, names: list[str]) -> None:
+        if not self._names.issuperset(names):
+            self._names = {*names, *self._names} if len(self._names) < MAX_ENTRIES else set(names)
+            self._joints = joints_named(self._names)
+        advice = "Use kinefuse's names, a Kinect's, MediaPipe's or COCO's."
+        if unknown := [sensor_name(name) for name in names if name not in self._joints]:
+            more = f" and {len(unknown) - _LISTED} more" if len(unknown) > _LISTED else ""
+            self.warn(
+                f"these are no known names of joints, and are skipped: {', '.join(unknown[:_LISTED])}{more}. {advice}"
+            )
+        elif not any(self._joints.values()):
+            self.warn(f"it sends no joint of the trunk or the limbs. {advice}")

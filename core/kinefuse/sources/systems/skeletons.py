@@ -69,5 +69,5 @@ def converted(positions: Array, quaternions: Array, axes: Array) -> tuple[Array,
 
 
 def centre_hips(positions: Array) -> None:
-    """Move the first of all joints' `positions` to midway between the hip joints."""
-    positions[0] = (positions[LEGS[0, 0]] + positions[LEGS[1, 0]]) / 2
+    """Among all joints' `positions`, move the hips to midway between the hip joints."""
+    positions[INDEX["hips"]] = (positions[LEGS[0, 0]] + positions[LEGS[1, 0]]) / 2

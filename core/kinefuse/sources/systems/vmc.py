@@ -7,8 +7,9 @@ from itertools import compress
 import numpy as np
 
 from kinefuse.arrays import Array
+from kinefuse.body.names import UNITY_NAMES
 from kinefuse.body.skeleton import INDEX, LEGS, PARENTS, SIDES
-from kinefuse.body.unity import BONES, OPTIONAL, OWN_OUTPUT, UNITY_FROM_WORLD, VMC_PORT
+from kinefuse.body.unity import OPTIONAL, OWN_OUTPUT, UNITY_FROM_WORLD, VMC_PORT
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY
 from kinefuse.measurements import MAX_DISTANCE
@@ -33,8 +34,8 @@ DEVICES = "-devices"  # added to the system's name
 ROOT, BONE, HEADSET, CONTROLLER, TRACKER = (f"/VMC/Ext/{kind}/Pos" for kind in ("Root", "Bone", "Hmd", "Con", "Tra"))
 LOCAL = "/Local"  # after a device's address: at the room's scale, and not the avatar's
 _KINDS = (HEADSET, CONTROLLER, TRACKER)
-_BONES = {name: index for index, name in enumerate(BONES)}
-_TREE = Tree([len(BONES), *PARENTS[1:], -1])  # the root comes last
+_BONES = {name: index for index, name in enumerate(UNITY_NAMES)}
+_TREE = Tree([len(UNITY_NAMES), *PARENTS[1:], -1])  # the root comes last
 _AT_REST = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 _MID_SPINE, _CHEST = INDEX["mid_spine"], INDEX["chest"]
 
@@ -56,8 +57,8 @@ class VmcSource(OscSource):
     def start_over(self) -> None:
         """Forget the avatar too."""
         super().start_over()
-        self._poses = np.array([_AT_REST] * (len(BONES) + 1))  # a sender may leave out what has not changed
-        self._bones_heard = np.full(len(BONES), -np.inf)
+        self._poses = np.array([_AT_REST] * (len(UNITY_NAMES) + 1))  # a sender may leave out what has not changed
+        self._bones_heard = np.full(len(UNITY_NAMES), -np.inf)
         self._scale, self._offset = np.ones(3), np.zeros(3)
         self._partial_since = np.inf
 
@@ -110,7 +111,9 @@ class VmcSource(OscSource):
             # A stream may be joined in the middle of a frame.
             self._partial_since = min(self._partial_since, time)
             if time - self._partial_since > SILENT_AFTER:
-                self.warn(f"it sends no {BONES[(present | OPTIONAL).argmin()]} bone. Have it send the whole body.")
+                self.warn(
+                    f"it sends no {UNITY_NAMES[(present | OPTIONAL).argmin()]} bone. Have it send the whole body."
+                )
             return
         self._partial_since = np.inf
         rotations, positions = (part[:-1] for part in _TREE.world(turns, offsets))

@@ -4,11 +4,11 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import takewhile
 
+from kinefuse.body.names import segment_in
 from kinefuse.body.skeleton import SEGMENTS
 from kinefuse.calibration.suit.assignment import propose
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import Measurement
-from kinefuse.takes.logs.naming import segment_in
 
 NO_PART = "none"
 

@@ -11,9 +11,9 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
 
+from kinefuse.body.names import segment_in
 from kinefuse.errors import KinefuseError
 from kinefuse.files import decoded, read_text, require_size
-from kinefuse.takes.logs.naming import segment_in
 from kinefuse.takes.logs.table import MAX_BYTES
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat")
