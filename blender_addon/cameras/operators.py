@@ -1,73 +1,56 @@
-"""Operators that set cameras up. All that needs OpenCV runs in a process of its own."""
+"""Operators that set cameras up, and bake what they tracked. All that needs OpenCV runs in a process of its own."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 
-from kinefuse.body.skeleton import SEGMENTS
-from kinefuse.calibration.cameras.print_sheets import PAPERS
-from kinefuse.engine.camera_worker import run_task
-from kinefuse.progress import Progress
-from kinefuse.vision.feeds import is_realsense
-from kinefuse.vision.libraries import require_opencv
-from kinefuse.vision.setup import Setup, write_setup
+from kinefuse.app import SEGMENTS, KinefuseError, cameras
+from kinefuse.app.baking import Baked
+from kinefuse.app.cameras import Lines, Setup
+from kinefuse.app.jobs import Job, Work
 
-from ..jobs import Waiting
-from ..paths import RELATIVE_PATH, portable, resolve
-from ..reporting import Reporting
-from ..session import session
-from .bench import DOING, bench
-from .running import running
-from .settings import VERSION, KinefuseCameraForm
-
-_Answer = dict[str, Any]
+from ..common.operators import Browsing, Hurrying, Reporting, Waiting
+from ..common.paths import RELATIVE_PATH, portable, resolve
+from ..common.scenes import metres
+from ..runtime import runtime
+from ..takes.bake_operators import Baking
+from ..takes.baking import require_editable
+from .properties import VERSION, KinefuseCameraForm
 
 
 def _form(context: bpy.types.Context) -> KinefuseCameraForm:
     return context.window_manager.kinefuse_camera_form
 
 
-def _work(task: str, **arguments: object) -> Callable[[Progress], _Answer]:
-    require_opencv()
-    bench.advice, bench.enough, bench.result = "", False, ()
-
-    def work(progress: Progress) -> _Answer:
-        def tell(share: float, advice: str) -> bool:
-            progress(share)
-            bench.advice = advice
-            return bench.enough
-
-        return run_task(task, tell, **arguments)
-
-    return work
-
-
 class _Task(Waiting):
-    doing = DOING
+    doing = runtime.cameras.DOING
 
-    def finish(self: bpy.types.Operator, context: bpy.types.Context, result: _Answer) -> None:
-        bench.devices, bench.result = result.get("devices", bench.devices), (result["done"], *result["warnings"])
-        self.report({"INFO"}, result["done"])
-        for warning in result["warnings"]:
-            self.report({"WARNING"}, warning)
+    def run(self, context: bpy.types.Context) -> set[str] | None:
+        cameras.require_opencv()
+        runtime.cameras.result = ()
+        return super().run(context)
+
+    def finish(self, context: bpy.types.Context, result: Lines) -> None:
+        runtime.cameras.result = result
+        self.tell(result[0], result[1:])
 
 
-def _step(context: bpy.types.Context, step: str, **options: object) -> Callable[[Progress], _Answer]:
+def _step(context: bpy.types.Context, step: str, **options: object) -> Work:
     settings = context.scene.kinefuse_cameras
-    path = str(settings.path)
-    running.pause()
-    settings.file, settings.version = portable(path), VERSION  # what "//" means changes when the file is first saved
-    return _work("step", path=path, step=step, previews=bench.new_previews(), **options)
+    path = settings.path
+    runtime.cameras.pause()
+    settings.file, settings.version = portable(str(path)), VERSION  # what "//" means changes when the file is saved
+    return partial(cameras.run_step, step, path, runtime.cameras.previews, options)
 
 
 def _edit(context: bpy.types.Context, change: Callable[[Setup], Setup]) -> None:
     """A change that needs no pictures. Stopping the cameras saves what they have learned, so that comes first."""
-    settings = context.scene.kinefuse_cameras
-    running.pause()
-    write_setup(settings.path, change(settings.setup()))
-    bench.result = ()
+    path = context.scene.kinefuse_cameras.path
+    runtime.cameras.pause()
+    cameras.write_setup(path, change(cameras.setup_at(path)))
+    runtime.cameras.result = ()
 
 
 class KINEFUSE_OT_find_cameras(_Task, bpy.types.Operator):
@@ -76,11 +59,16 @@ class KINEFUSE_OT_find_cameras(_Task, bpy.types.Operator):
     bl_idname = "kinefuse.find_cameras"
     bl_label = "Find Cameras"
 
-    def plan(self, context: bpy.types.Context) -> Callable[[Progress], _Answer]:
-        return _work("list")
+    def plan(self, context: bpy.types.Context) -> Work:
+        return partial(cameras.find_cameras)
+
+    def collect(self, context: bpy.types.Context, job: Job) -> None:
+        found = runtime.cameras.devices = job.result()
+        text = ", ".join(f"{source} ({model})" for source, model in found.items())
+        self.finish(context, (f"Found {text}." if found else "No camera is plugged in.",))
 
 
-class KINEFUSE_OT_print_sheet(_Task, bpy.types.Operator):
+class KINEFUSE_OT_print_sheet(Browsing, _Task, bpy.types.Operator):
     """Write a PDF file to print at 100%"""
 
     bl_idname = "kinefuse.print_sheet"
@@ -88,20 +76,18 @@ class KINEFUSE_OT_print_sheet(_Task, bpy.types.Operator):
 
     filepath: StringProperty(subtype="FILE_PATH", options=RELATIVE_PATH)
     sheet: EnumProperty(items=[(name, name.title(), "") for name in ("BOARD", "REFERENCE", "BODY")], options={"HIDDEN"})
-    paper: EnumProperty(name="Paper", items=[(name, name.title(), "") for name in PAPERS])
+    paper: EnumProperty(name="Paper", items=[(name, name.title(), "") for name in cameras.PAPERS])
     check_existing: BoolProperty(default=True, options={"HIDDEN"})
 
-    def invoke(self, context: bpy.types.Context, _event: bpy.types.Event) -> set[str]:
-        self.filepath = f"{_form(context).body if self.sheet == 'BODY' else self.sheet.lower()}.pdf"
-        context.window_manager.fileselect_add(self)
-        return {"RUNNING_MODAL"}
+    def suggested(self, context: bpy.types.Context) -> str:
+        return f"{_form(context).body if self.sheet == 'BODY' else self.sheet.lower()}.pdf"
 
-    def plan(self, context: bpy.types.Context) -> Callable[[Progress], _Answer]:
-        form, page = _form(context), {"path": str(resolve(self.filepath)), "paper": self.paper}
+    def plan(self, context: bpy.types.Context) -> Work:
+        form, write = _form(context), partial(cameras.write_sheet, resolve(self.filepath), self.paper)
         if self.sheet == "BOARD":
-            return _work("sheet", board=context.scene.kinefuse_cameras.board.options(), **page)
+            return partial(write, context.scene.kinefuse_cameras.board.value())
         numbers, size = (form.numbers(), form.size) if self.sheet == "BODY" else ([form.reference], form.reference_size)
-        return _work("sheet", family=form.family, numbers=numbers, size=round(size, 6), **page)
+        return partial(write, {"family": form.family, "numbers": numbers, "size": round(size, 6)})
 
 
 class KINEFUSE_OT_calibrate_lens(_Task, bpy.types.Operator):
@@ -110,9 +96,9 @@ class KINEFUSE_OT_calibrate_lens(_Task, bpy.types.Operator):
     bl_idname = "kinefuse.calibrate_lens"
     bl_label = "Calibrate Lens"
 
-    def plan(self, context: bpy.types.Context) -> Callable[[Progress], _Answer]:
-        form, board = _form(context), context.scene.kinefuse_cameras.board.options()
-        size = None if is_realsense(source := form.pictures()) else list(form.resolution)
+    def plan(self, context: bpy.types.Context) -> Work:
+        form, board = _form(context), context.scene.kinefuse_cameras.board.value()
+        size = None if cameras.is_realsense(source := form.pictures()) else tuple(form.resolution)
         return _step(context, "lens", name=form.camera, source=source, board=board, size=size)
 
 
@@ -142,8 +128,8 @@ class KINEFUSE_OT_place_cameras(_Task, bpy.types.Operator):
     bl_idname = "kinefuse.place_cameras"
     bl_label = "Place by Board"
 
-    def plan(self, context: bpy.types.Context) -> Callable[[Progress], _Answer]:
-        return _step(context, "places", sources={}, board=context.scene.kinefuse_cameras.board.options())
+    def plan(self, context: bpy.types.Context) -> Work:
+        return _step(context, "places", sources={}, board=context.scene.kinefuse_cameras.board.value())
 
 
 class KINEFUSE_OT_set_reference(_Task, bpy.types.Operator):
@@ -152,7 +138,7 @@ class KINEFUSE_OT_set_reference(_Task, bpy.types.Operator):
     bl_idname = "kinefuse.set_reference"
     bl_label = "Set Reference"
 
-    def plan(self, context: bpy.types.Context) -> Callable[[Progress], _Answer]:
+    def plan(self, context: bpy.types.Context) -> Work:
         form = _form(context)
         tag = {"family": form.family, "number": form.reference, "size": round(form.reference_size, 6)}
         return _step(context, "reference", sources={}, **tag)
@@ -165,13 +151,13 @@ class KINEFUSE_OT_add_body(_Task, bpy.types.Operator):
     bl_label = "Add Body"
     bl_options = {"UNDO"}
 
-    def plan(self, context: bpy.types.Context) -> Callable[[Progress], _Answer]:
+    def plan(self, context: bpy.types.Context) -> Work:
         form = _form(context)
         tags = {"family": form.family, "numbers": form.numbers(), "size": round(form.size, 6)}
         self._name = form.body
         return _step(context, "body", sources={}, name=form.body, imu=form.imu or None, **tags)
 
-    def finish(self, context: bpy.types.Context, result: _Answer) -> None:
+    def finish(self, context: bpy.types.Context, result: Lines) -> None:
         super().finish(context, result)
         settings = context.scene.kinefuse_cameras
         settings.enabled = True
@@ -190,7 +176,7 @@ class KINEFUSE_OT_drive_object(Reporting, bpy.types.Operator):
 
     def run(self, context: bpy.types.Context) -> None:
         settings = context.scene.kinefuse_cameras
-        settings.setup().body(self.body)
+        cameras.setup_at(settings.path).body(self.body)
         driven = settings.driven.get(self.body) or settings.driven.add()
         driven.name, driven.target, settings.version = self.body, context.view_layer.objects.active, VERSION
 
@@ -212,16 +198,11 @@ class KINEFUSE_OT_remove_from_setup(Reporting, bpy.types.Operator):
             driven.remove(driven.find(self.name))
 
 
-class KINEFUSE_OT_finish_camera_step(bpy.types.Operator):
+class KINEFUSE_OT_finish_camera_step(Hurrying, bpy.types.Operator):
     """Go on with what the cameras have seen so far"""
 
     bl_idname = "kinefuse.finish_camera_step"
     bl_label = "Enough"
-    bl_options = {"INTERNAL"}
-
-    def execute(self, _context: bpy.types.Context) -> set[str]:
-        bench.enough = True
-        return {"FINISHED"}
 
 
 class KINEFUSE_OT_start_cameras(Reporting, bpy.types.Operator):
@@ -231,21 +212,29 @@ class KINEFUSE_OT_start_cameras(Reporting, bpy.types.Operator):
     bl_label = "Start"
 
     def run(self, context: bpy.types.Context) -> None:
-        session.client.check()
-        running.start(context.scene)
+        runtime.session.client.check()
+        runtime.cameras.start(context.scene)
 
 
-CLASSES = (
-    KINEFUSE_OT_find_cameras,
-    KINEFUSE_OT_print_sheet,
-    KINEFUSE_OT_calibrate_lens,
-    KINEFUSE_OT_use_source,
-    KINEFUSE_OT_wear_camera,
-    KINEFUSE_OT_place_cameras,
-    KINEFUSE_OT_set_reference,
-    KINEFUSE_OT_add_body,
-    KINEFUSE_OT_drive_object,
-    KINEFUSE_OT_remove_from_setup,
-    KINEFUSE_OT_finish_camera_step,
-    KINEFUSE_OT_start_cameras,
-)
+class KINEFUSE_OT_bake_bodies(Baking, bpy.types.Operator):
+    """Track the take's rigid bodies again with hindsight, and key each on its object as a new action"""
+
+    bl_idname = "kinefuse.bake_bodies"
+    bl_label = "Bake Objects"
+    bl_options = {"UNDO"}
+
+    take: StringProperty(name="Take", description="A take file or folder; if empty, the list's", options={"SKIP_SAVE"})
+
+    def plan(self, context: bpy.types.Context) -> Work:
+        scene, order = context.scene, context.scene.kinefuse.order(self.take)
+        modes = {body: target.rotation_mode for body, target in scene.kinefuse_cameras.targets().items()}
+        if not modes:
+            raise KinefuseError("No body moves an object. Pick a camera or a prop for one under Cameras.")
+        return partial(cameras.bake_bodies, resolve(order.take), order, modes, metres(scene))
+
+    def finish(self, context: bpy.types.Context, result: dict[str, Baked]) -> None:
+        targets = {body: one for body, one in context.scene.kinefuse_cameras.targets().items() if body in result}
+        for target in targets.values():
+            require_editable(target)
+        for body, target in targets.items():
+            self.key(context.scene, target, result[body])

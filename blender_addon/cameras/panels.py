@@ -2,17 +2,11 @@
 
 import bpy
 
-from kinefuse.body.skeleton import SEGMENTS
-from kinefuse.errors import KinefuseError
-from kinefuse.vision.feeds import is_realsense
-from kinefuse.vision.libraries import has_opencv
-from kinefuse.vision.setup import Setup
+from kinefuse.app import SEGMENTS, KinefuseError
+from kinefuse.app.cameras import SYSTEM, Setup, has_opencv, is_realsense, setup_at
 
-from ..jobs import Job
-from ..panels.widgets import Sidebar, big, paragraph
-from ..session import session
-from .bench import bench
-from .running import recording, running
+from ..common.widgets import Folded, fields, paragraph, progress_bar
+from ..runtime import runtime
 
 MISSING = 'Cameras need OpenCV. Install the kinefuse zip that has "vision" in its name, and restart Blender.'
 INTRODUCTION = (
@@ -20,21 +14,21 @@ INTRODUCTION = (
 )
 
 
-class KINEFUSE_PT_cameras(Sidebar, bpy.types.Panel):
+class KINEFUSE_PT_cameras(Folded, bpy.types.Panel):
     """Each camera's and each body's state."""
 
     bl_label = "Cameras"
-    bl_options = {"DEFAULT_CLOSED"}
+    bl_order = 5
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings = self.layout, context.scene.kinefuse_cameras
         if not has_opencv():
             paragraph(context, layout, MISSING)
-        column = layout.column()
-        column.enabled = not (recording() or bench.job)
+        column, job = layout.column(), runtime.job_of(runtime.cameras.DOING)
+        column.enabled = not (runtime.session.recording or job)
         column.prop(settings, "file", text="")
         try:
-            setup = settings.setup()
+            setup = setup_at(settings.path)
         except KinefuseError as error:
             paragraph(context, layout, str(error), alert=True)
             return
@@ -44,12 +38,9 @@ class KINEFUSE_PT_cameras(Sidebar, bpy.types.Panel):
             _draw_tracking(context, column)
         elif has_opencv():
             paragraph(context, layout, INTRODUCTION)
-        if job := bench.job:
-            row = big(layout)
-            row.progress(text=f"{job.share:.0%}", factor=job.share)
-            row.operator("kinefuse.finish_camera_step")
-            row.operator("kinefuse.cancel_job", text="", icon="X")
-        for text in filter(None, [bench.advice] if job else bench.result):
+        if job:
+            progress_bar(layout, job, f"{job.share:.0%}", "kinefuse.finish_camera_step")
+        for text in filter(None, [job.advice] if job else runtime.cameras.result):
             paragraph(context, layout, text)
 
 
@@ -61,14 +52,14 @@ def _entry(layout: bpy.types.UILayout, name: str, icon: str, state: str) -> None
 
 
 def _draw_cameras(layout: bpy.types.UILayout, setup: Setup) -> None:
-    rates = running.status.details["cameras"] if running.status else {}
+    rates = runtime.cameras.details.get("cameras", {})
     for name, camera in setup.cameras.items():
         state = "Worn" if name in setup.worn else "Placed" if camera.placed else "Not placed"
         _entry(layout, name, "CAMERA_DATA", f"{rates[name]['fps']:.0f} fps" if name in rates else state)
 
 
 def _draw_bodies(context: bpy.types.Context, layout: bpy.types.UILayout, setup: Setup) -> None:
-    live, driven = running.status.details["bodies"] if running.status else {}, context.scene.kinefuse_cameras.driven
+    live, driven = runtime.cameras.details.get("bodies", {}), context.scene.kinefuse_cameras.driven
     for name, body in setup.bodies.items():
         state = "Tag " + " ".join(str(tag.number) for tag in body.tags)
         if name in live:
@@ -90,23 +81,22 @@ def _draw_tracking(context: bpy.types.Context, layout: bpy.types.UILayout) -> No
         row = layout.row(align=True)
         row.prop(settings, "host", text="")
         row.prop(settings, "port", text="")
-        if running.status and (server := running.status.details["server"]):
+        if server := runtime.cameras.details.get("server"):
             layout.label(text=f"Clients: {server['clients']}", icon="EXPORT")
-    if running.problem:
-        paragraph(context, layout, running.problem, alert=True)
-    if settings.enabled and session.status is None:
+    if problem := runtime.session.plugs[SYSTEM].problems.get(SYSTEM):
+        paragraph(context, layout, problem, alert=True)
+    if settings.enabled and runtime.session.status is None:
         layout.label(text="Press Connect to track", icon="INFO")
-    elif settings.enabled and not (running.status and running.serves(context.scene)):
+    elif settings.enabled and not runtime.cameras.serves(context.scene):
         layout.operator("kinefuse.start_cameras", icon="PLAY")
     if settings.targets():
         layout.operator("kinefuse.bake_bodies", icon="ACTION")
 
 
-class _Step(Sidebar):
+class _Step(Folded):
     """A mix-in for the steps."""
 
     bl_parent_id = "KINEFUSE_PT_cameras"
-    bl_options = {"DEFAULT_CLOSED"}
 
     @classmethod
     def poll(cls, _context: bpy.types.Context) -> bool:
@@ -114,7 +104,7 @@ class _Step(Sidebar):
 
     def column(self: bpy.types.Panel) -> bpy.types.UILayout:
         column = self.layout.column()
-        column.enabled = not (recording() or Job.current)
+        column.enabled = not (runtime.session.recording or runtime.job)
         return column
 
 
@@ -130,8 +120,7 @@ class KINEFUSE_PT_camera_board(_Step, bpy.types.Panel):
     def draw(self, context: bpy.types.Context) -> None:
         layout, board = self.column(), context.scene.kinefuse_cameras.board
         tags = () if board.kind == "chessboard" else ("tag_share", "family")
-        for name in ("kind", "columns", "rows", "square", *tags, "inverted"):
-            layout.prop(board, name)
+        fields(layout, board, "kind", "columns", "rows", "square", *tags, "inverted")
         _print(layout, "BOARD")
 
 
@@ -164,8 +153,7 @@ class KINEFUSE_PT_camera_room(_Step, bpy.types.Panel):
         layout, form = self.column(), context.window_manager.kinefuse_camera_form
         layout.operator("kinefuse.place_cameras", text="Place Several by Board")
         layout.separator()
-        for name in ("family", "reference", "reference_size"):
-            layout.prop(form, name)
+        fields(layout, form, "family", "reference", "reference_size")
         _print(layout, "REFERENCE")
         layout.operator("kinefuse.set_reference", icon="EMPTY_AXIS")
 
@@ -177,16 +165,6 @@ class KINEFUSE_PT_camera_body(_Step, bpy.types.Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, form = self.column(), context.window_manager.kinefuse_camera_form
-        for name in ("body", "family", "tags", "size", "imu"):
-            layout.prop(form, name)
+        fields(layout, form, "body", "family", "tags", "size", "imu")
         _print(layout, "BODY")
         layout.operator("kinefuse.add_body", icon="ADD")
-
-
-CLASSES = (
-    KINEFUSE_PT_cameras,
-    KINEFUSE_PT_camera_board,
-    KINEFUSE_PT_camera_lens,
-    KINEFUSE_PT_camera_room,
-    KINEFUSE_PT_camera_body,
-)

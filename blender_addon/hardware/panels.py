@@ -2,64 +2,51 @@
 
 import bpy
 
-from ..jobs import Job
-from ..panels.widgets import Sidebar, big, paragraph
-from ..session import session
-from .usb import bench
-from .usb_operators import DOING
+from ..common.widgets import Folded, big, fields, paragraph, progress_bar
+from ..runtime import runtime
 
 _IN_FORM = ("Wi-Fi", "Host", "Body part", "Mode")
 
 
-def _busy() -> Job | None:
-    return Job.current if Job.current and Job.current.label == DOING else None
-
-
-class KINEFUSE_PT_usb(Sidebar, bpy.types.Panel):
+class KINEFUSE_PT_usb(Folded, bpy.types.Panel):
     """Read and write a tracker's settings."""
 
     bl_label = "USB Set-up"
-    bl_options = {"DEFAULT_CLOSED"}
+    bl_order = 5
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, form = self.layout, context.window_manager.kinefuse_usb
-        if job := _busy():
-            row = big(layout)
-            row.progress(text=DOING, factor=job.share)
-            row.operator("kinefuse.cancel_job", text="", icon="X")
-            if bench.guidance:
-                paragraph(context, layout, bench.guidance)
+        layout, form, board = self.layout, context.window_manager.kinefuse_usb, runtime.hardware.board
+        if job := runtime.job_of(runtime.hardware.DOING):
+            progress_bar(layout, job, job.label)
+            if job.advice:
+                paragraph(context, layout, job.advice)
                 layout.operator("kinefuse.usb_enough")
             return
         row = layout.row(align=True)
         row.prop(form, "usb", text="", placeholder="The only board")
         row.operator("kinefuse.usb_blink", text="", icon="LIGHT")
-        column = layout.column()
-        column.use_property_split, column.use_property_decorate = True, False
+        column = _form(layout)
         column.prop(form, "board")
-        if not bench.board or bench.board.firmware == "tracker":
-            column.prop(form, "wifi")
-            column.prop(form, "password")
+        if not board or board.firmware == "tracker":
+            fields(column, form, "wifi", "password")
             row = column.row(align=True)
             row.prop(form, "host", placeholder="Any")
             row.operator("kinefuse.usb_detect_host", text="", icon="VIEWZOOM")
-            for name in ("port", "part", "mode"):
-                column.prop(form, name)
+            fields(column, form, "port", "part", "mode")
         row = big(layout)
         row.operator("kinefuse.usb_read", icon="IMPORT")
         row.operator("kinefuse.usb_write", icon="EXPORT")
-        if bench.board:
-            lines = [f"{name}: {value}" for name, value in bench.board.lines() if name not in _IN_FORM]
+        if board:
+            lines = [f"{name}: {value}" for name, value in board.lines() if name not in _IN_FORM]
             paragraph(context, layout, "\n".join(lines))
 
 
-class _UnderUsb(Sidebar):
+class _UnderUsb(Folded):
     bl_parent_id = "KINEFUSE_PT_usb"
-    bl_options = {"DEFAULT_CLOSED"}
 
     @classmethod
     def poll(cls, _context: bpy.types.Context) -> bool:
-        return not _busy()
+        return not runtime.job_of(runtime.hardware.DOING)
 
 
 class KINEFUSE_PT_usb_firmware(_UnderUsb, bpy.types.Panel):
@@ -84,42 +71,38 @@ class KINEFUSE_PT_usb_sensor(_UnderUsb, bpy.types.Panel):
         row = self.layout.row(align=True)
         row.prop(context.window_manager.kinefuse_usb, "calibration", text="", placeholder="The robot's file")
         row.operator("kinefuse.usb_load_calibration", text="", icon="EXPORT")
-        if bench.result:
-            paragraph(context, self.layout, "\n".join(bench.result))
+        if runtime.hardware.result:
+            paragraph(context, self.layout, "\n".join(runtime.hardware.result))
 
 
-class KINEFUSE_PT_other_trackers(Sidebar, bpy.types.Panel):
+class KINEFUSE_PT_other_trackers(Folded, bpy.types.Panel):
     """What Connect listens to, beside kinefuse's own trackers."""
 
     bl_label = "Other Trackers"
-    bl_options = {"DEFAULT_CLOSED"}
+    bl_order = 5
 
     def draw(self, context: bpy.types.Context) -> None:
         others = context.scene.kinefuse_trackers
-        if session.status:
+        if runtime.session.status:
             self.layout.label(text="Disconnect to change these", icon="INFO")
         layout = self.layout.column()
-        layout.enabled = session.status is None
+        layout.enabled = runtime.session.status is None
         layout.prop(others, "slimevr")
         if others.slimevr:
-            _fields(layout, others, "slimevr_port", "turn")
+            fields(_form(layout), others, "slimevr_port", "turn")
         layout.prop(others, "text")
         if others.text:
-            _fields(layout, others, "text_port", "fields", "angles", "accel")
+            fields(_form(layout), others, "text_port", "fields", "angles", "accel")
         for index, wired in enumerate(others.wired):
             box = layout.box()
             row = box.row(align=True)
             row.prop(wired, "port", text="", placeholder="Serial port")
             row.operator("kinefuse.wired_tracker", text="", icon="X").remove = index
-            _fields(box, wired, "kind", *(("baud", "order", "time") if wired.kind == "serial" else ()))
+            fields(_form(box), wired, "kind", *(("baud", "order", "time") if wired.kind == "serial" else ()))
         layout.operator("kinefuse.wired_tracker", icon="ADD")
 
 
-def _fields(layout: bpy.types.UILayout, group: bpy.types.PropertyGroup, *names: str) -> None:
+def _form(layout: bpy.types.UILayout) -> bpy.types.UILayout:
     column = layout.column()
     column.use_property_split, column.use_property_decorate = True, False
-    for name in names:
-        column.prop(group, name)
-
-
-CLASSES = (KINEFUSE_PT_usb, KINEFUSE_PT_usb_firmware, KINEFUSE_PT_usb_sensor, KINEFUSE_PT_other_trackers)
+    return column

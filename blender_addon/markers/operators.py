@@ -1,33 +1,27 @@
 """Operators that solve markers, and that set up and run their simulator."""
 
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import bpy
 import numpy as np
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 
-from kinefuse import KinefuseError, read_take, write_take
-from kinefuse.files import require_apart, require_writable
-from kinefuse.markers.export import require_marker_file, write_markers
-from kinefuse.markers.pipeline import solve_markers
-from kinefuse.markers.solution import MarkerSolution
-from kinefuse.motion_files import is_bvh
-from kinefuse.progress import Progress
-from kinefuse.simulate.coverage import coverage
-from kinefuse.simulate.optics import IMU_RATE, MAX_CAMERAS, ROOM, film
-from kinefuse.simulate.outfits import CLUSTERS, PLUG_IN_GAIT, SEGMENTS
-from kinefuse.simulate.phasespace import write_truth
+from kinefuse.app import KinefuseError
+from kinefuse.app.jobs import Work
+from kinefuse.app.markers import KeyedEmpty, bake_markers, export_markers
+from kinefuse.app.simulator import CLUSTERS, MAX_CAMERAS, PLUG_IN_GAIT, ROOM, SEGMENTS, Survey
+from kinefuse.app.takes import new_take_path
 
-from ..armature import find_armature
-from ..jobs import Waiting
-from ..paths import RELATIVE_PATH, resolve
-from ..reporting import Reporting
-from . import drawing, empties, placing
-from .filming import read_shot
+from ..character.armature import find_armature
+from ..common.operators import Browsing, Reporting, Waiting
+from ..common.paths import RELATIVE_PATH, resolve
+from ..common.scenes import metres, reach_frame
+from ..runtime import runtime
+from . import scene_objects
+from .shot import read_shot
 
 ONE = "one"
-_Solved = tuple[MarkerSolution, tuple[str, ...]]
 
 
 class _Solving(Waiting):
@@ -35,33 +29,10 @@ class _Solving(Waiting):
 
     take: StringProperty(name="Take", description="A take or a C3D file; if empty, the list's", options={"SKIP_SAVE"})
 
-    def source(self, context: bpy.types.Context) -> Path:
-        """The take's file or folder."""
-        listed = context.scene.kinefuse.take
-        if not (self.take or listed):
-            raise KinefuseError("No take is chosen. Add one, or a C3D file, under Takes.")
-        if is_bvh(path := resolve(self.take or listed.path)):
-            raise KinefuseError(f"{path.name} is a finished animation, with no markers. Pick a take or a C3D file.")
-        return path
-
-    def solving(self, context: bpy.types.Context) -> Callable[[Progress], _Solved]:
-        """The work."""
-        path, method = self.source(context), context.scene.kinefuse_markers.method
-
-        def work(progress: Progress) -> _Solved:
-            take = read_take(path)
-            solution = solve_markers(take, method, progress=progress)
-            solution.require_tracks()
-            return solution, take.warnings + solution.warnings
-
-        return work
-
-    def tell(self: bpy.types.Operator, context: bpy.types.Context, done: str, warnings: tuple[str, ...]) -> None:
+    def conclude(self, context: bpy.types.Context, done: str, warnings: tuple[str, ...]) -> None:
         """Report, and keep the warnings for the panel."""
         context.scene.kinefuse_markers.findings = "\n".join(warnings)
-        self.report({"INFO"}, done)
-        for warning in warnings:
-            self.report({"WARNING"}, warning)
+        self.tell(done, warnings)
 
 
 class KINEFUSE_OT_bake_markers(_Solving, bpy.types.Operator):
@@ -71,16 +42,19 @@ class KINEFUSE_OT_bake_markers(_Solving, bpy.types.Operator):
     bl_label = "Bake Empties"
     bl_options = {"UNDO"}
 
-    def plan(self, context: bpy.types.Context) -> Callable[[Progress], _Solved]:
-        path, listed = self.source(context), context.scene.kinefuse.take
-        self._clip = (path.stem, 0.0, 0.0) if self.take else (listed.name, listed.start, listed.end)
-        return self.solving(context)
+    def plan(self, context: bpy.types.Context) -> Work:
+        scene, order = context.scene, context.scene.kinefuse.order(self.take)
+        self._name, request = order.name, scene.kinefuse.request(resolve(order.take))
+        return partial(bake_markers, request, scene.kinefuse_markers.method, order, metres(scene))
 
-    def finish(self, context: bpy.types.Context, result: _Solved) -> None:
-        self.tell(context, f"Baked {empties.bake(context.scene, result[0], *self._clip)} empties", result[1])
+    def finish(self, context: bpy.types.Context, result: tuple[list[KeyedEmpty], int, tuple[str, ...]]) -> None:
+        empties, last_frame, warnings = result
+        scene_objects.add_solved(context.scene, self._name, empties)
+        reach_frame(context.scene, last_frame)
+        self.conclude(context, f"Baked {len(empties)} empties", warnings)
 
 
-class KINEFUSE_OT_export_markers(_Solving, bpy.types.Operator):
+class KINEFUSE_OT_export_markers(Browsing, _Solving, bpy.types.Operator):
     """Solve the take's markers, with their gaps filled, and write them as C3D or CSV"""
 
     bl_idname = "kinefuse.export_markers"
@@ -89,20 +63,17 @@ class KINEFUSE_OT_export_markers(_Solving, bpy.types.Operator):
     filepath: StringProperty(subtype="FILE_PATH", options={"SKIP_SAVE", *RELATIVE_PATH})
     check_existing: BoolProperty(default=True, options={"HIDDEN"})
 
-    def invoke(self, context: bpy.types.Context, _event: bpy.types.Event) -> set[str]:
+    def suggested(self, context: bpy.types.Context) -> str:
         listed = context.scene.kinefuse.take
-        self.filepath = self.filepath or f"{bpy.path.clean_name(listed.name) if listed else 'markers'}_solved.c3d"
-        context.window_manager.fileselect_add(self)
-        return {"RUNNING_MODAL"}
+        return self.filepath or f"{bpy.path.clean_name(listed.name) if listed else 'markers'}_solved.c3d"
 
-    def plan(self, context: bpy.types.Context) -> Callable[[Progress], _Solved]:
-        require_apart(path := resolve(self.filepath), self.source(context))
-        require_marker_file(path)
-        return self.solving(context)
+    def plan(self, context: bpy.types.Context) -> Work:
+        settings = context.scene.kinefuse
+        request = settings.request(resolve(self.take or settings.chosen().path))
+        return partial(export_markers, request, context.scene.kinefuse_markers.method, resolve(self.filepath))
 
-    def finish(self, context: bpy.types.Context, result: _Solved) -> None:
-        write_markers(result[0], path := resolve(self.filepath))
-        self.tell(context, f"Wrote {path}", result[1])
+    def finish(self, context: bpy.types.Context, result: tuple[str, ...]) -> None:
+        self.conclude(context, f"Wrote {resolve(self.filepath)}", result)
 
 
 class KINEFUSE_OT_add_markers(Reporting, bpy.types.Operator):
@@ -128,9 +99,11 @@ class KINEFUSE_OT_add_markers(Reporting, bpy.types.Operator):
             raise KinefuseError("Markers cannot be attached in Edit Mode. Leave it first.")
         if self.outfit != ONE:
             unset = active and active.type == "ARMATURE" and not context.scene.kinefuse.performer.armature
-            placing.dress(context, find_armature(context, self.target or (active.name if unset else "")), self.outfit)
+            scene_objects.dress(
+                context, find_armature(context, self.target or (active.name if unset else "")), self.outfit
+            )
         elif carrier := bpy.data.objects.get(self.target) if self.target else active:
-            placing.add_marker(context, carrier)
+            scene_objects.add_marker(context, carrier)
         else:
             raise KinefuseError("There is nothing to put a marker on. Select the object or the bone that moves.")
 
@@ -146,22 +119,23 @@ class KINEFUSE_OT_add_marker_cameras(Reporting, bpy.types.Operator):
     room: FloatProperty(name="Room (m)", default=ROOM, min=1, max=50, description="The width of a square room")
 
     def run(self, context: bpy.types.Context) -> None:
-        placing.add_cameras(context.scene, self.count, self.room)
+        scene_objects.add_cameras(context.scene, self.count, self.room)
 
 
-class KINEFUSE_OT_check_coverage(Reporting, bpy.types.Operator):
+class KINEFUSE_OT_check_coverage(Waiting, bpy.types.Operator):
     """Play the scene, and find how well the cameras see the markers past all visible meshes"""
 
     bl_idname = "kinefuse.check_coverage"
     bl_label = "Check Coverage"
+    doing = "Checking"
 
-    def run(self, context: bpy.types.Context) -> None:
-        scene, shot = context.scene, read_shot(context)
-        eyes = np.array([camera.position for camera in shot.optics.cameras])
-        covered = coverage(shot.stage, shot.optics, shot.sightlines)
-        drawing.surveys[scene.session_uid] = drawing.Survey(covered, eyes, shot.first_frame, placing.metres(scene))
-        scene.kinefuse_markers.show = True
-        self.report({"INFO"}, f"The markers have a position {np.isfinite(covered.error).mean():.0%} of the time")
+    def plan(self, context: bpy.types.Context) -> Work:
+        self._scene = context.scene.session_uid
+        return partial(read_shot(context).survey)
+
+    def finish(self, context: bpy.types.Context, result: Survey) -> None:
+        runtime.surveys[self._scene], context.scene.kinefuse_markers.show = result, True
+        self.tell(f"The markers have a position {np.isfinite(result.coverage.error).mean():.0%} of the time")
 
 
 class KINEFUSE_OT_simulate_markers(Waiting, bpy.types.Operator):
@@ -172,31 +146,13 @@ class KINEFUSE_OT_simulate_markers(Waiting, bpy.types.Operator):
     bl_options = {"UNDO"}
     doing = "Simulating"
 
-    def plan(self, context: bpy.types.Context) -> Callable[[Progress], Path]:
-        path, settings = context.scene.kinefuse.new_take_path("_markers"), context.scene.kinefuse_markers
-        require_writable(path)
-        shot, seed, truth = read_shot(context), settings.seed, settings.truth
-
-        def work(progress: Progress) -> Path:
-            take = film(shot.stage, shot.optics, seed, shot.sightlines, height=shot.height)
-            progress(0.5)
-            write_take(take, path)
-            if truth:
-                write_truth(path.with_suffix(".csv"), shot.stage, shot.optics, shot.sightlines, take, IMU_RATE)
-            return path
-
-        return work
+    def plan(self, context: bpy.types.Context) -> Work:
+        settings, path = (
+            context.scene.kinefuse_markers,
+            new_take_path(context.scene.kinefuse.takes_folder(), "_markers"),
+        )
+        return partial(read_shot(context).simulate, path, settings.seed, settings.truth)
 
     def finish(self, context: bpy.types.Context, result: Path) -> None:
         context.scene.kinefuse.add_take(result)
-        self.report({"INFO"}, f"Wrote {result}")
-
-
-CLASSES = (
-    KINEFUSE_OT_bake_markers,
-    KINEFUSE_OT_export_markers,
-    KINEFUSE_OT_add_markers,
-    KINEFUSE_OT_add_marker_cameras,
-    KINEFUSE_OT_check_coverage,
-    KINEFUSE_OT_simulate_markers,
-)
+        self.tell(f"Wrote {result}")

@@ -2,19 +2,19 @@
 
 import bpy
 
-from ..jobs import Job
-from ..panels.widgets import Sidebar, big, paragraph
-from .drawing import GRADES, surveys
+from ..common.widgets import Folded, Sidebar, big, fields, paragraph, progress_bar
+from ..runtime import runtime
+from .overlay import GRADES
 
 INTRODUCTION = "Add a marker take or a C3D file under Takes. Bake there puts a performer's markers on the character."
 SHOWN = 4  # findings, and markers
 
 
-class KINEFUSE_PT_markers(Sidebar, bpy.types.Panel):
+class KINEFUSE_PT_markers(Folded, bpy.types.Panel):
     """Solve the chosen take's markers."""
 
     bl_label = "Markers"
-    bl_options = {"DEFAULT_CLOSED"}
+    bl_order = 5
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings = self.layout, context.scene.kinefuse_markers
@@ -22,11 +22,10 @@ class KINEFUSE_PT_markers(Sidebar, bpy.types.Panel):
             paragraph(context, layout, INTRODUCTION)
             return
         layout.prop(settings, "method", text="")
-        row = big(layout)
-        if job := Job.current:
-            row.progress(text=f"{job.label} {job.share:.0%}", factor=job.share)
-            row.operator("kinefuse.cancel_job", text="", icon="X")
+        if runtime.job:
+            progress_bar(layout, runtime.job)
         else:
+            row = big(layout)
             row.operator("kinefuse.bake_markers", icon="OUTLINER_OB_EMPTY")
             row.operator("kinefuse.export_markers", text="", icon="EXPORT")
         findings = settings.findings.splitlines()
@@ -56,22 +55,19 @@ class KINEFUSE_PT_marker_simulator(Sidebar, bpy.types.Panel):
         column.operator("kinefuse.add_marker_cameras", icon="CAMERA_DATA")
         column.prop(settings, "cameras", text="", placeholder="Cameras")
         column = layout.column(align=True)
-        column.enabled = not Job.current
+        column.enabled = not runtime.job
         big(column).operator("kinefuse.check_coverage", icon="HIDE_OFF")
         big(column).operator("kinefuse.simulate_markers", icon="REC")
 
 
-class KINEFUSE_PT_marker_options(Sidebar, bpy.types.Panel):
+class KINEFUSE_PT_marker_options(Folded, bpy.types.Panel):
     """How the simulator films."""
 
     bl_label = "Simulator Options"
     bl_parent_id = "KINEFUSE_PT_markers"
-    bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
-        column = self.layout.column()
-        for name in ("rate", "noise", "seed", "truth"):
-            column.prop(context.scene.kinefuse_markers, name)
+        fields(self.layout.column(), context.scene.kinefuse_markers, "rate", "noise", "seed", "truth")
 
 
 class KINEFUSE_PT_coverage(Sidebar, bpy.types.Panel):
@@ -82,13 +78,13 @@ class KINEFUSE_PT_coverage(Sidebar, bpy.types.Panel):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        return context.scene.session_uid in surveys
+        return context.scene.session_uid in runtime.surveys
 
     def draw_header(self, context: bpy.types.Context) -> None:
         self.layout.prop(context.scene.kinefuse_markers, "show", text="")
 
     def draw(self, context: bpy.types.Context) -> None:
-        survey, column = surveys[context.scene.session_uid], self.layout.column(align=True)
+        survey, column = runtime.surveys[context.scene.session_uid], self.layout.column(align=True)
         for grade, (label, _, icon) in GRADES.items():
             column.label(text=f"{survey.shares[grade]:.0%}  {label}", icon=icon)
         column = self.layout.box().column(align=True)
@@ -98,6 +94,3 @@ class KINEFUSE_PT_coverage(Sidebar, bpy.types.Panel):
             column.label(text=f"{error}, longest gap {figures['longest_gap']:.2f} s")
         least = min(survey.cameras, key=survey.cameras.__getitem__)
         paragraph(context, self.layout, f"{least} sees least: {survey.cameras[least]:.0%}.")
-
-
-CLASSES = (KINEFUSE_PT_markers, KINEFUSE_PT_marker_simulator, KINEFUSE_PT_marker_options, KINEFUSE_PT_coverage)

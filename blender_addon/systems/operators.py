@@ -5,14 +5,12 @@ from typing import Any
 import bpy
 from bpy.props import EnumProperty, IntProperty, StringProperty
 
-from kinefuse.body.skeleton import SEGMENTS
-from kinefuse.errors import KinefuseError
+from kinefuse.app import SEGMENTS, KinefuseError
+from kinefuse.app.systems import OUTPUTS, SOURCES
 
-from ..reporting import Reporting
-from ..session import session
-from ..settings import label
-from .running import running
-from .settings import OUTPUTS, SOURCES
+from ..common.operators import Reporting
+from ..common.widgets import SEGMENT_ITEMS
+from ..runtime import runtime
 
 MAX_PRIORITY = 9
 
@@ -21,8 +19,8 @@ class _Adding(Reporting):
     """A mix-in for operators that have a `kind`."""
 
     def run(self: bpy.types.Operator, context: bpy.types.Context) -> None:
-        if session.status:
-            running.start(context.scene)
+        if runtime.session.status:
+            runtime.systems.start(context.scene)
         context.scene.kinefuse_systems.add(self.kind, context.scene.kinefuse.capture)
 
 
@@ -58,8 +56,8 @@ class KINEFUSE_OT_remove_plug(Reporting, bpy.types.Operator):
     def run(self, context: bpy.types.Context) -> None:
         if self.index >= len(plugs := context.scene.kinefuse_systems.plugs):
             raise KinefuseError(f"There is no source or output number {self.index}. They count from 0.")
-        if session.status:
-            running.start(context.scene)
+        if runtime.session.status:
+            runtime.systems.start(context.scene)
         plugs.remove(self.index)
 
 
@@ -70,15 +68,15 @@ class KINEFUSE_OT_start_plugs(Reporting, bpy.types.Operator):
     bl_label = "Start"
 
     def run(self, context: bpy.types.Context) -> None:
-        running.start(context.scene)
+        runtime.systems.start(context.scene)
 
 
 def _arrange(context: bpy.types.Context, part: str, key: str, value: Any, *, remove: bool = False) -> None:
     capture = context.scene.kinefuse.capture
-    entries = session.client.statuses[capture].arrangement.get(part, {}) | {key: value}
+    entries = runtime.session.client.statuses[capture].arrangement.get(part, {}) | {key: value}
     if remove:
         del entries[key]
-    session.client.arrange({part: entries}, capture)
+    runtime.session.client.arrange({part: entries}, capture)
 
 
 class KINEFUSE_OT_set_priority(Reporting, bpy.types.Operator):
@@ -106,7 +104,7 @@ class KINEFUSE_OT_set_limb(Reporting, bpy.types.Operator):
         items=[
             ("AUTO", "Automatic", "Go by its name, or else by how it moves"),
             ("NONE", "Not Worn", "Leave it out of the body"),
-            *((name, label(name), "") for name in SEGMENTS),
+            *SEGMENT_ITEMS,
         ],
     )
 
@@ -124,7 +122,7 @@ class KINEFUSE_OT_forget_alignment(Reporting, bpy.types.Operator):
     system: StringProperty(options={"HIDDEN"})
 
     def run(self, context: bpy.types.Context) -> None:
-        session.client.forget(self.system, context.scene.kinefuse.capture)
+        runtime.session.client.forget(self.system, context.scene.kinefuse.capture)
 
 
 class KINEFUSE_OT_forget_all_alignments(Reporting, bpy.types.Operator):
@@ -135,18 +133,6 @@ class KINEFUSE_OT_forget_all_alignments(Reporting, bpy.types.Operator):
     bl_options = {"UNDO"}
 
     def run(self, context: bpy.types.Context) -> None:
-        if session.status:
+        if runtime.session.status:
             raise KinefuseError("The running capture would save them again. Disconnect first.")
         context.scene.kinefuse_systems.arrangements = ""
-
-
-CLASSES = (
-    KINEFUSE_OT_add_source,
-    KINEFUSE_OT_add_output,
-    KINEFUSE_OT_remove_plug,
-    KINEFUSE_OT_start_plugs,
-    KINEFUSE_OT_set_priority,
-    KINEFUSE_OT_set_limb,
-    KINEFUSE_OT_forget_alignment,
-    KINEFUSE_OT_forget_all_alignments,
-)

@@ -2,33 +2,30 @@
 
 import bpy
 
-from kinefuse.alignment.state_machine import AlignmentState
-from kinefuse.alignment.status import SystemStatus
-from kinefuse.engine.messages import Status
+from kinefuse.app.capture import Status
+from kinefuse.app.systems import KINDS, SOURCES, AlignmentState, SystemStatus
 
-from ..panels.widgets import Sidebar, paragraph
-from ..session import session
-from ..settings import label
-from .drawing import colour_set
-from .running import running
-from .settings import KINDS, SOURCES, KinefusePlug
+from ..common.widgets import Folded, Sidebar, fields, label, paragraph
+from ..runtime import runtime
+from .overlay import colour_set
+from .properties import KinefusePlug
 
 INTRODUCTION = "Add a headset, a mocopi, a Kinect or another suit. They align themselves while you move."
 
 
 def _status(context: bpy.types.Context) -> Status | None:
-    return session.statuses.get(context.scene.kinefuse.capture)
+    return runtime.session.statuses.get(context.scene.kinefuse.capture)
 
 
-class KINEFUSE_PT_systems(Sidebar, bpy.types.Panel):
+class KINEFUSE_PT_systems(Folded, bpy.types.Panel):
     """Other tracking systems, and programs that take the pose."""
 
     bl_label = "Other Systems"
-    bl_options = {"DEFAULT_CLOSED"}
+    bl_order = 5
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings, status = self.layout, context.scene.kinefuse_systems, _status(context)
-        layout.enabled = not any(one.phase.recording for one in session.statuses.values())
+        layout.enabled = not runtime.session.recording
         row = layout.row(align=True)
         row.operator_menu_enum("kinefuse.add_source", "kind", text="Source", icon="ADD")
         row.operator_menu_enum("kinefuse.add_output", "kind", text="Output", icon="ADD")
@@ -42,7 +39,9 @@ class KINEFUSE_PT_systems(Sidebar, bpy.types.Panel):
         if status is None:
             if settings.arrangements:
                 layout.operator("kinefuse.forget_all_alignments", icon="TRASH")
-        elif any(p.enabled and not (running.serves(context.scene) and p.key in status.plugs) for p in own.values()):
+            return
+        running = status.plugs if runtime.systems.serves(context.scene) else {}
+        if any(plug.enabled and plug.key not in running for plug in own.values()):
             layout.operator("kinefuse.start_plugs", icon="PLAY")
 
 
@@ -59,7 +58,7 @@ def _draw_plug(context: bpy.types.Context, layout: bpy.types.UILayout, plug: Kin
         one.enabled and one.key == plug.key for one in context.scene.kinefuse_systems.plugs[:index]
     ):
         paragraph(context, layout, "Another one has this name. Rename it.", alert=True)
-    elif problem := running.problems.get(plug.key):
+    elif problem := runtime.systems.plugs.problems.get(plug.key):
         paragraph(context, layout, problem, alert=True)
     elif status and (live := status.plugs.get(plug.key)):
         icon = "TIME" if not live.details["active"] else "IMPORT" if plug.kind in SOURCES else "EXPORT"
@@ -68,8 +67,8 @@ def _draw_plug(context: bpy.types.Context, layout: bpy.types.UILayout, plug: Kin
             layout.label(text=line, icon="BLANK1" if number else icon, translate=False)
         if live.dropped:
             layout.label(text=f"{live.dropped} packets dropped", icon="INFO")
-    for option in KINDS[plug.kind].options if plug.expanded else ():
-        layout.prop(plug, option)
+    if plug.expanded:
+        fields(layout, plug, *KINDS[plug.kind].options)
 
 
 class KINEFUSE_PT_alignment(Sidebar, bpy.types.Panel):
@@ -84,7 +83,7 @@ class KINEFUSE_PT_alignment(Sidebar, bpy.types.Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         self.layout.prop(context.scene.kinefuse_systems, "show")
-        status = session.statuses[context.scene.kinefuse.capture]
+        status = runtime.session.statuses[context.scene.kinefuse.capture]
         # By name, so that a row stays under the pointer while its priority is changed.
         for system in sorted(status.systems, key=lambda system: system.name):
             box = self.layout.box().column(align=True)
@@ -122,6 +121,3 @@ def _draw_system(context: bpy.types.Context, layout: bpy.types.UILayout, system:
     for step, icon in ((-1, "REMOVE"), (1, "ADD")):
         button = row.operator("kinefuse.set_priority", text="", icon=icon)
         button.system, button.priority = system.name, system.priority + step
-
-
-CLASSES = (KINEFUSE_PT_systems, KINEFUSE_PT_alignment)

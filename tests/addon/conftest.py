@@ -1,35 +1,51 @@
-import os
-import subprocess
+"""A test of the add-on is a function in scenarios/, and a test here that calls `blender("module.function", ...)`.
+
+`blender` is the oldest one, with the cameras' zip. A test that is marked `smoke` also runs in the newest, which has
+the plain zip.
+"""
+
+import functools
 
 import pytest
 
+from addon.harness import Blender
 from build_addon import build, this_platform
-from tooling import environments
+from kinefuse import write_take
+from support import simulated
+from tooling.environments import BLENDERS
+
+OLDEST, NEWEST = BLENDERS
+
+
+def pytest_generate_tests(metafunc):
+    if "series" in metafunc.fixturenames:
+        smoke = metafunc.definition.get_closest_marker("smoke")
+        wanted = [OLDEST] if not smoke else [NEWEST] if smoke.kwargs.get("only") else [OLDEST, NEWEST]
+        metafunc.parametrize("series", [pytest.param(one, marks=pytest.mark.xdist_group(one)) for one in wanted])
 
 
 @pytest.fixture(scope="session")
-def archive(tmp_path_factory):
-    return build(this_platform(), tmp_path_factory.mktemp("dist"))
+def blenders(tmp_path_factory):
+    made = []
 
+    @functools.cache
+    def of(series):
+        folder = tmp_path_factory.mktemp(f"blender-{series}-")
+        made.append(Blender(series, build(this_platform(), folder, vision=series == OLDEST), folder))
+        return made[-1]
 
-@pytest.fixture(scope="session", params=environments.BLENDERS)
-def blender_python(request):
-    return environments.blender(request.param)
+    yield of
+    for one in made:
+        one.close()
 
 
 @pytest.fixture
-def blender(blender_python, archive, tmp_path):
-    """Runs a function from scenarios/ in Blender, in `tmp_path`, with the zip installed into a clean profile."""
+def blender(blenders, series, tmp_path):
+    return functools.partial(blenders(series).run, tmp_path)
 
-    def run(scenario, *arguments):
-        scripts = environments.ROOT / "tests" / "addon" / "scenarios"
-        profile = {"BLENDER_USER_RESOURCES": str(tmp_path / "profile"), "PYTHONPATH": str(environments.ROOT)}
-        (tmp_path / "profile").mkdir(exist_ok=True)
-        command = [blender_python, scripts, archive, scenario, *arguments]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=os.environ | profile, capture_output=True, text=True, timeout=100
-        )
-        assert done.returncode == 0, done.stdout[-2000:] + done.stderr
-        assert "Traceback" not in done.stderr, done.stderr
 
-    return run
+@pytest.fixture(scope="session")
+def walk(tmp_path_factory):
+    """A take at one path for all tests, so that the add-on solves it once."""
+    write_take(simulated(15, 10.0), path := tmp_path_factory.mktemp("walk") / "walk.mcap")
+    return path

@@ -1,5 +1,4 @@
 import json
-import subprocess
 
 import numpy as np
 import pytest
@@ -31,11 +30,11 @@ def check_exports(folder):
     return frames, dict(zip(names, expected["positions"].swapaxes(0, 1), strict=True))
 
 
-def test_the_mannequin_bakes_and_exports_the_solved_motion(blender, tmp_path):
-    write_take(simulated(15, 10.0), tmp_path / "walk.mcap")
-    blender("baking.bake_and_export", tmp_path / "walk.mcap")
+@pytest.mark.smoke
+def test_the_mannequin_bakes_and_exports_the_solved_motion(blender, walk, tmp_path):
+    blender("baking.bake_and_export", walk)
     frames, baked = check_exports(tmp_path)
-    solved = solve(read_take(tmp_path / "walk.mcap")).motion.at_rate(FPS)
+    solved = solve(read_take(walk)).motion.at_rate(FPS)
     scale = Body().leg_length / solved.body.leg_length
     root = (solved.root - solved.body.ankle_height * Z) * scale + Body().ankle_height * Z
     expected = (root[:, None] + Body().positions(solved.rotations))[frames][:, [0, 5, 9, 20]]
@@ -64,8 +63,13 @@ def test_a_moved_turned_and_scaled_game_rig_walks_like_the_real_performer(blende
     assert np.abs(np.minimum(baked["ball_l"], baked["ball_r"])[:, 2]).max() < 0.05
 
 
-def test_refusals_leave_the_scene_alone_and_disabling_leaves_nothing_behind(blender, take_file):
-    blender("baking.refusals", take_file)
+def test_refusals_leave_the_scene_alone(blender, walk):
+    blender("baking.refusals", walk)
+
+
+@pytest.mark.smoke(only=True)
+def test_disabling_leaves_nothing_behind(blender, walk):
+    blender("baking.disabling", walk)
 
 
 def test_trackers_streaming_over_udp_move_the_armature_and_are_recorded(blender):
@@ -74,12 +78,6 @@ def test_trackers_streaming_over_udp_move_the_armature_and_are_recorded(blender)
 
 def test_try_demo_needs_no_hardware_and_survives_a_killed_capture_process(blender):
     blender("capturing.try_demo")
-
-
-def test_the_zip_passes_blenders_validator(blender_python, archive):
-    (validator,) = blender_python.parents[1].rglob("bl_pkg/cli/blender_ext.py")
-    done = subprocess.run([blender_python, validator, "validate", archive], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
 
 
 def test_every_rig_and_its_variations_map_themselves_and_move_like_the_performer(blender, tmp_path):

@@ -1,22 +1,11 @@
 import numpy as np
 import pytest
 
-from build_addon import build, this_platform
 from kinefuse import Take, write_take
 from kinefuse.simulate.filming.stages import carried
 from kinefuse.vision.setup import RigidBody, read_setup
 from rooms import FRONT, HELD, lens_pictures, room_picture, write_photographs, write_still_video
 from tooling.trials.headset import BODY
-
-
-@pytest.fixture(scope="session")
-def vision_archive(tmp_path_factory):
-    return build(this_platform(), tmp_path_factory.mktemp("dist"), vision=True)
-
-
-@pytest.fixture
-def archive(vision_archive):
-    return vision_archive
 
 
 def test_the_vision_zip_sets_a_camera_up_and_a_tag_moves_a_blender_camera(blender, tmp_path):
@@ -32,4 +21,9 @@ def test_the_vision_zip_sets_a_camera_up_and_a_tag_moves_a_blender_camera(blende
 
     blender("cameras.whole_flow")
     assert read_setup(tmp_path / "cameras.json").cameras["front"].position == pytest.approx(FRONT.position, abs=0.03)
-    assert (tmp_path / "sheet.pdf").read_bytes().startswith(b"%PDF")
+    assert all((tmp_path / f"{sheet}.pdf").read_bytes().startswith(b"%PDF") for sheet in ("BOARD", "BODY"))
+
+
+@pytest.mark.smoke(only=True)
+def test_the_plain_zip_says_where_cameras_are_to_be_had(blender):
+    blender("cameras.without_opencv")

@@ -1,10 +1,12 @@
 import json
 
+import pytest
+
 from compatibility.release import RELEASES, assert_holds
 
 
-def test_each_releases_blend_opens_whole_and_its_operators_are_still_there(blender, tmp_path):
+@pytest.mark.smoke
+def test_each_releases_blend_opens_whole_and_its_operators_are_still_there(blender):
     for release in RELEASES:
-        blender("compatibility.read", release / "scene.blend")
-        found, expected = (json.loads((folder / "scene.json").read_text()) for folder in (tmp_path, release))
-        assert_holds(found, expected, release.name)
+        found = blender("compatibility.read", release / "scene.blend")
+        assert_holds(found, json.loads((release / "scene.json").read_text()), release.name)

@@ -6,8 +6,6 @@ import dataclasses
 import importlib
 import inspect
 import json
-import os
-import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping
@@ -212,15 +210,15 @@ def write_samples(folder):
 
 def write_blend(folder):
     """The oldest Blender saves it, so that all can open it."""
-    sys.path.insert(0, str(ROOT))
+    sys.path += [str(ROOT), str(ROOT / "tests")]
+    from addon.harness import Blender
     from build_addon import build, this_platform
-    from tooling import environments
+    from tooling.environments import BLENDERS
 
     with tempfile.TemporaryDirectory() as scratch:
-        python, archive = environments.blender(min(environments.BLENDERS)), build(this_platform(), Path(scratch))
-        command = [python, ROOT / "tests" / "addon" / "scenarios", archive, "compatibility.save", folder]
-        profile = {"BLENDER_USER_RESOURCES": scratch, "PYTHONPATH": str(ROOT)}
-        subprocess.run(command, cwd=scratch, env=os.environ | profile, check=True)
+        archive = build(this_platform(), Path(scratch))
+        with contextlib.closing(Blender(min(BLENDERS), archive, Path(scratch))) as blender:
+            blender.run(scratch, "compatibility.save", folder)
 
 
 def main():

@@ -13,7 +13,7 @@ import pytest
 
 from kinefuse import read_take
 from kinefuse.engine import camera_tasks, cameras
-from kinefuse.engine.camera_worker import Worker, run_task
+from kinefuse.engine.camera_worker import Worker
 from kinefuse.engine.cameras import Cameras
 from kinefuse.engine.client import CaptureClient
 from kinefuse.engine.messages import Phase
@@ -120,12 +120,6 @@ def test_the_user_is_told_when_pictures_are_dropped(tmp_path, monkeypatch, every
     assert any("dropped evenly" in warning for warning in plug.status().warnings) == told
 
 
-def test_a_step_in_a_process_hands_its_refusal_back(tmp_path):
-    options = {"step": "reference", "previews": str(tmp_path), "sources": {}, "number": 0, "size": 0.15}
-    with pytest.raises(KinefuseError, match=r"There are no pictures at gone\.avi"):
-        run_task("step", lambda *_: False, path=str(write_room(tmp_path, front="gone.avi")), **options)
-
-
 def test_an_unplugged_camera_is_reported_and_then_opened_again(monkeypatch):
     class Flaky(Feed):
         live = True
@@ -144,7 +138,7 @@ def test_an_unplugged_camera_is_reported_and_then_opened_again(monkeypatch):
         monkeypatch.setattr(camera_tasks, name, standin)
     monkeypatch.delattr("os.nice", raising=False)
     with pytest.raises(BrokenPipeError):
-        camera_tasks._spot(None, ROOM.to_json(), "front", "0", None, 0.0)
+        camera_tasks._spot(ROOM.to_json(), "front", "0", None, 0.0)
     assert answers == [["front/tag1"], "front: It was unplugged.", ["front/tag1"]]
 
 

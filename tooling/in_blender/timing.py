@@ -17,14 +17,14 @@ SECONDS, SAMPLED_FRAMES = 600, 150
 
 def _preview_tick(armature: bpy.types.Object) -> float:
     """The median milliseconds of a tick, while a simulated performer walks."""
-    scene, session = bpy.context.scene, importlib.import_module(f"{MODULE}.session").session
+    scene, runtime = bpy.context.scene, importlib.import_module(f"{MODULE}.runtime").runtime
     scene.kinefuse.armature = armature
     bpy.ops.kinefuse.try_demo()
     ticks: list[float] = []
     while len(ticks) < 300:
         began = time.perf_counter()
-        session.tick(scene)
-        if session.status.phase == "live":
+        runtime.tick(scene)
+        if runtime.session.status.phase == "live":
             ticks.append(time.perf_counter() - began)
         time.sleep(1 / 60)
     bpy.ops.kinefuse.disconnect()
@@ -33,12 +33,12 @@ def _preview_tick(armature: bpy.types.Object) -> float:
 
 def _keying(armature: bpy.types.Object) -> dict[str, float]:
     """Seconds to write ten minutes of keys, and what `keyframe_insert` needs for the last frames, scaled up."""
+    from kinefuse.app.baking import Order, Recipe
     from kinefuse.body.skeleton import Body
-    from kinefuse.retarget.recipe import Recipe
     from kinefuse.simulate.routines import perform
 
-    baking = importlib.import_module(f"{MODULE}.baking")
-    baked = baking.Baker(armature, baking.Order("", "Long", Recipe(60), 1)).bake(perform(Body(), SECONDS))
+    baking = importlib.import_module(f"{MODULE}.takes.baking")
+    baked = baking.baker_for(armature, Order("", "Long", Recipe(60), 1)).bake(perform(Body(), SECONDS))
     began = time.perf_counter()
     baking.write(bpy.context.scene, armature, baked)
     ours, began = time.perf_counter() - began, time.perf_counter()

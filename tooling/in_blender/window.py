@@ -116,9 +116,8 @@ def _hips() -> Any:
 def _fold(panel: str, *, closed: bool) -> None:
     """Panels have no state that a script can set, so this one is registered anew under another name."""
     cls = getattr(bpy.types, panel)
-    children = [
-        one for one in importlib.import_module(f"{MODULE}.panels").CLASSES if getattr(one, "bl_parent_id", "") == panel
-    ]
+    panels = [getattr(bpy.types, name) for name in dir(bpy.types) if name.startswith("KINEFUSE_PT_")]
+    children = [one for one in panels if getattr(one, "bl_parent_id", "") == panel]
     for one in (*children, cls):
         bpy.utils.unregister_class(one)
     cls.bl_idname, cls.bl_options = f"{panel}_shown", {"DEFAULT_CLOSED"} if closed else set()
@@ -150,8 +149,8 @@ def flow(archive: str, pictures: Path, folder: Path) -> Steps:
     """What an animator does on the first day, and what might interrupt them."""
     with bpy.context.temp_override(**_place()):
         bpy.ops.extensions.package_install_files(filepath=archive, repo="user_default", enable_on_install=True)
-    session, jobs, player = (importlib.import_module(f"{MODULE}.{name}") for name in ("session", "jobs", "player"))
-    session, player = session.session, player.player
+    runtime = importlib.import_module(f"{MODULE}.runtime").runtime
+    session, player = runtime.session, runtime.player
     bpy.data.batch_remove(list(bpy.data.objects))
     bpy.context.scene.kinefuse.countdown = 1
     yield from _open_sidebar()
@@ -178,9 +177,9 @@ def flow(archive: str, pictures: Path, folder: Path) -> Steps:
     yield from until(lambda: _hips().length == 0)
 
     yield from click("bake_take", 0.45)
-    yield from until(lambda: jobs.Job.current)
+    yield from until(lambda: runtime.job)
     yield from _key("ESC")
-    yield from until(lambda: not jobs.Job.current and not bpy.data.actions)
+    yield from until(lambda: not runtime.job and not bpy.data.actions)
     yield from click("play_take", 0.2)
     yield from until(lambda: player.playing and bpy.context.scene.frame_current > 30)
     yield from click("bake_take", 0.45)

@@ -9,24 +9,18 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from kinefuse.calibration.cameras import steps
-from kinefuse.calibration.cameras.print_sheets import write_board, write_tags
 from kinefuse.engine.camera_worker import RETRY
-from kinefuse.engine.child_process import from_parent
+from kinefuse.engine.child_process import from_parent, yield_to_capture
 from kinefuse.errors import KinefuseError
-from kinefuse.files import require_writable
-from kinefuse.vision.boards import Board
 from kinefuse.vision.detection import Spotter
-from kinefuse.vision.feeds import devices, is_device, open_feed
-from kinefuse.vision.feeds.multi import Guide
+from kinefuse.vision.feeds import is_device, open_feed
 from kinefuse.vision.feeds.newest import Newest
 from kinefuse.vision.libraries import opencv
 from kinefuse.vision.preview import Preview
-from kinefuse.vision.setup import read_setup, setup_from_json, write_setup
+from kinefuse.vision.setup import setup_from_json
 
 
 def _answer(**fields: object) -> None:
@@ -34,13 +28,12 @@ def _answer(**fields: object) -> None:
     sys.stdout.buffer.flush()
 
 
-def _spot(_: threading.Event, setup: dict[str, Any], name: str, source: str, previews: str | None, at: float) -> None:
+def _spot(setup: dict[str, Any], name: str, source: str, previews: str | None, at: float) -> None:
     """Report each picture's sightings. A camera that fails is opened again and again. A recording starts `at`."""
     spotter = Spotter(known := setup_from_json(setup, "The set-up"), name)
     opencv().setNumThreads(1)
     preview = Preview(Path(previews), name) if previews else None
-    if hasattr(os, "nice"):
-        os.nice(5)  # where the cores do not suffice, the solver comes first
+    yield_to_capture()
     while True:
         try:
             with (
@@ -60,56 +53,18 @@ def _spot(_: threading.Event, setup: dict[str, Any], name: str, source: str, pre
             time.sleep(RETRY)
 
 
-def _step(
-    hurry: threading.Event, path: str, step: str, previews: str, family: str | None = None, **options: Any
-) -> None:
-    """Run one of `steps` on a set-up file."""
-
-    def tell(share: float, advice: str) -> bool:
-        _answer(share=share, advice=advice)
-        return hurry.is_set()
-
-    if "board" in options:
-        options["board"] = Board(**options["board"])
-    if options.get("size") and step == "lens":
-        options["size"] = tuple(options["size"])
-    setup = read_setup(Path(path), or_new=True).of_family(family)
-    require_writable(Path(path))
-    outcome = getattr(steps, step)(setup, Guide(tell, Path(previews)), **options)
-    write_setup(Path(path), outcome.setup)
-    _answer(done=outcome.text, warnings=outcome.warnings)
-
-
-def _sheet(_: threading.Event, path: str, paper: str, board: dict[str, Any] | None = None, **tags: Any) -> None:
-    if board:
-        write_board(Path(path), Board(**board), paper)
-    else:
-        write_tags(Path(path), paper=paper, **tags)
-    _answer(done=f"Wrote {path}. Print it at 100%.", warnings=())
-
-
-def _list(_: threading.Event) -> None:
-    found = devices()
-    text = ", ".join(f"{source} ({model})" for source, model in found.items())
-    _answer(done=f"Found {text}." if found else "No camera is plugged in.", warnings=(), devices=found)
-
-
-_TASKS: dict[str, Callable[..., None]] = {"spot": _spot, "step": _step, "sheet": _sheet, "list": _list}
-
-
 def main() -> None:
     """Do what the first line orders."""
-    lines, hurry = from_parent(), threading.Event()
-    task, arguments = json.loads(lines.readline())
+    lines = from_parent()
+    arguments = json.loads(lines.readline())
 
     def listen() -> None:
-        for _ in lines:
-            hurry.set()
+        lines.read()
         os._exit(0)  # the main thread may be stuck in a driver
 
     threading.Thread(target=listen, daemon=True).start()
     try:
-        _TASKS[task](hurry, **arguments)
+        _spot(**arguments)
     except KinefuseError as error:
         _answer(error=str(error))
     except BrokenPipeError:

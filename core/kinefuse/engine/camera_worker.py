@@ -1,34 +1,30 @@
-"""Have a process do work with OpenCV: one camera's search for tags, or one step of the set-up.
+"""Have a process search one camera's pictures for tags.
 
-A driver that hangs or crashes then takes nothing else with it, and Blender never loads OpenCV.
+A driver that hangs or crashes then takes nothing else with it.
 """
 
 import contextlib
 import json
 import queue
 import threading
-import time
 from collections import deque
-from collections.abc import Callable
 from typing import Any
 
 from kinefuse.engine.child_process import finish, spawn
-from kinefuse.errors import KinefuseError
 
 RETRY = 1.0  # s between attempts to open a camera
 CRASHED = "The camera's process has ended; the console may say why."
 _MAX_UNREAD = 1000  # answers
-_POLL = 0.05  # s
 
 
 class Worker:
     """The parent's end. Nothing here waits for the child."""
 
-    def __init__(self, task: str, **arguments: object) -> None:
+    def __init__(self, **arguments: object) -> None:
         self.process = spawn("kinefuse.engine.camera_tasks")
         self._answers: deque[bytes] = deque(maxlen=_MAX_UNREAD)
         self._orders: queue.SimpleQueue[str | None] = queue.SimpleQueue()
-        self._orders.put(json.dumps([task, arguments]))
+        self._orders.put(json.dumps(arguments))
         self._reader = threading.Thread(target=self._read, name="kinefuse camera", daemon=True)
         self._reader.start()
         self._writer = threading.Thread(target=self._write, name="kinefuse camera", daemon=True)
@@ -42,10 +38,6 @@ class Worker:
     def answers(self) -> list[dict[str, Any]]:
         """Those that are new."""
         return [json.loads(self._answers.popleft()) for _ in range(len(self._answers))]
-
-    def hurry(self) -> None:
-        """Have a step make do with what it has seen."""
-        self._orders.put("")
 
     def close(self) -> None:
         """Have the process end, which frees its camera at once."""
@@ -66,20 +58,3 @@ class Worker:
                 self.process.stdin.write(order.encode() + b"\n")
                 self.process.stdin.flush()
         finish(self.process)
-
-
-def run_task(task: str, tell: Callable[[float, str], bool], /, **arguments: object) -> dict[str, Any]:
-    """Wait for a task's last answer. `tell` is a `Guide`'s, and cancels the task by raising an exception."""
-    share, advice = 0.0, ""
-    with contextlib.closing(Worker(task, **arguments)) as worker:
-        while not worker.ended:
-            for answer in worker.answers():
-                if "error" in answer:
-                    raise KinefuseError(answer["error"])
-                if "done" in answer:
-                    return answer
-                share, advice = answer["share"], answer["advice"]
-            if tell(share, advice):
-                worker.hurry()
-            time.sleep(_POLL)
-    raise KinefuseError(f"{CRASHED} Try again.")

@@ -34,7 +34,7 @@ class _Camera:
         self.name = name
         self.warning: str | None = None
         self._order = order | {"name": name}
-        self._worker, self._restart = Worker("spot", **self._order), np.inf
+        self._worker, self._restart = Worker(**self._order), np.inf
         self._given_up = False
         self._latest = -np.inf  # the time of the newest picture: a recording that is opened again repeats earlier ones
         self._recent: deque[tuple[float, int]] = deque(maxlen=1000)  # each picture's time, and how many were offered
@@ -58,7 +58,7 @@ class _Camera:
             if now >= self._restart:
                 self._worker.close()
                 self._recent.clear()
-                self._worker, self._restart = Worker("spot", **self._order), np.inf
+                self._worker, self._restart = Worker(**self._order), np.inf
         return sightings
 
     def rates(self, now: float) -> dict[str, float]:

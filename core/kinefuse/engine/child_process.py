@@ -43,6 +43,12 @@ def from_parent() -> BinaryIO:
     return open(pipe, "rb", buffering=0, closefd=False)
 
 
+def yield_to_capture() -> None:
+    """In a child: where the cores do not suffice, the live solver and the viewport come first."""
+    if hasattr(os, "nice"):
+        os.nice(5)
+
+
 def finish(process: "subprocess.Popen[bytes]") -> None:
     """Let a child end, and kill it if it does not."""
     assert process.stdin

@@ -2,8 +2,9 @@
 
 import select
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 from kinefuse.engine.capture import Capture
@@ -73,15 +74,23 @@ class Studio:
         target = self.captures[capture]
         if taken := [one for one in arguments.get("placement", ()) if self._claimed.get(one, target) is not target]:
             raise KinefuseError(f"Tracker {taken[0]} belongs to another performer or a prop. Release it there first.")
-        if name == "plug":
-            self._plug(target, **arguments)
-        elif name == "unplug":
-            self._unplug(**arguments)
-        elif name == "tell":
-            self._tell(**arguments)
-        else:
-            self._describe()
-            getattr(target, name)(**arguments)
+        commands: dict[str, Callable[..., None]] = {
+            "plug": partial(self._plug, target),
+            "unplug": self._unplug,
+            "tell": self._tell,
+            "arrange": target.arrange,
+            "forget": target.forget,
+            "place": target.place,
+            "calibrate": target.calibrate,
+            "recalibrate": target.recalibrate,
+            "reset": target.reset,
+            "record": target.record,
+            "stop": target.stop,
+        }
+        if name not in commands:
+            raise KinefuseError(f"{name!r} is no command. Use one of: {', '.join(commands)}.")
+        self._describe()
+        commands[name](**arguments)
         self._describe()
         self._claimed = {device: capture for capture in self.captures.values() for device in capture.placement}
 

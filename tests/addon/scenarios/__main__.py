@@ -1,19 +1,44 @@
-"""Runs inside Blender. Arguments: the add-on's zip, `module.function`, and that function's arguments."""
+"""Runs inside Blender, with the add-on's zip as its argument. Each line of its input orders a scenario."""
 
+import faulthandler
 import importlib
 import importlib.util
+import json
 import os
 import sys
 import traceback
 
-from tooling.in_blender.extension import installed
+answers = os.fdopen(os.dup(1), "w")
+os.dup2(2, 1)
 
-archive, scenario, *arguments = sys.argv[1:]
+import bpy  # noqa: E402  Blender prints as it starts
+
+from tooling.in_blender.extension import installed  # noqa: E402
+
+SECONDS = 200  # for one scenario, on a busy machine
+
+
+def serve():
+    scene = importlib.import_module("scene")
+    for line in sys.stdin:
+        faulthandler.dump_traceback_later(SECONDS, exit=True)
+        folder, scenario, arguments = json.loads(line)
+        module, function = scenario.split(".")
+        os.chdir(folder)
+        scene.start_afresh()
+        result = getattr(importlib.import_module(module), function)(*arguments)
+        scene.runtime.disconnect()
+        faulthandler.cancel_dump_traceback_later()
+        print(json.dumps(result), file=answers, flush=True)
+
+
 assert importlib.util.find_spec("kinefuse") is None, "the core must come from the zip"
 try:
-    with installed(archive):
-        module, function = scenario.split(".")
-        getattr(importlib.import_module(module), function)(*arguments)
+    with installed(sys.argv[1]):
+        serve()
 except Exception:
     traceback.print_exc()
     os._exit(1)  # after a failure, Blender 4.5 as a module may hang at exit
+if "rigify" in sys.modules and bpy.app.version < (5, 0):
+    os._exit(0)  # and so it does once Rigify has generated a rig
+faulthandler.dump_traceback_later(20, exit=True)

@@ -1,17 +1,10 @@
-import contextlib
-import importlib
-from concurrent.futures import CancelledError
 from pathlib import Path
 
 import bpy
 import numpy as np
-from cameras import without_opencv
-from scene import heads, inventory, refuses
+from scene import heads, inventory, kinefuse, refuses, runtime, session
 
-from kinefuse import read_take, solve
 from tooling.in_blender.extension import MODULE
-
-kinefuse = bpy.ops.kinefuse
 
 
 def bake_and_export(take, rig=None):
@@ -64,24 +57,21 @@ def refusals(take):
     refuses("No take is chosen", kinefuse.bake_take)
     refuses("Bake a take first", kinefuse.export, filepath="a.fbx")
     refuses("Press Connect", kinefuse.calibrate)
-    without_opencv()
 
     kinefuse.bake_take(take=take)
     kinefuse.bake_take(take=take)
     assert [action.use_fake_user for action in bpy.data.actions] == [True, True]
     refuses("Cannot write", kinefuse.export, filepath="empty.mcap/a.fbx")
 
-    job = importlib.import_module(f"{MODULE}.jobs").Job(lambda progress: solve(read_take(take), progress=progress))
-    job.cancel()
-    with contextlib.suppress(CancelledError):
-        job.result()
-    assert job.done
-    assert job.share < 1
 
+def disabling(take):
+    kinefuse.add_mannequin()
+    kinefuse.bake_take(take=take)
     kinefuse.try_demo()
-    process = importlib.import_module(f"{MODULE}.session").session.client.process
+    process = session.client.process
+    (worker,) = runtime.jobs._idle
     bpy.ops.preferences.addon_disable(module=MODULE)
-    assert process.poll() == 0
+    assert (process.poll(), worker.poll()) == (0, 0)
     assert not hasattr(bpy.types.Scene, "kinefuse")
     assert not hasattr(bpy.types.Object, "kinefuse")
     handlers = [getattr(bpy.app.handlers, name) for name in dir(bpy.app.handlers) if name.endswith(("_pre", "_post"))]

@@ -3,25 +3,16 @@ import importlib.util
 import socket
 import sys
 from pathlib import Path
-from unittest.mock import MagicMock
 
 import bpy
 import numpy as np
-from capturing import kinefuse, session, tick_until
-from scene import refuses
+from scene import kinefuse, refuses, runtime, session, shown, tick_until
 
 from kinefuse.geometry.poses import Pose
-from tooling.in_blender.extension import MODULE
-
-panels, pictures = (importlib.import_module(f"{MODULE}.cameras.{name}") for name in ("panels", "pictures"))
 
 
 def drawn():
-    """The words that the main panel shows."""
-    panel, context = MagicMock(), MagicMock(scene=bpy.context.scene)
-    context.region.width, context.preferences.system.ui_scale = 4000, 1
-    panels.KINEFUSE_PT_cameras.draw(panel, context)
-    return str(panel.mock_calls)
+    return " | ".join(shown("cameras"))
 
 
 def without_opencv():
@@ -41,11 +32,10 @@ def is_at(target, numbers, metres):
 def whole_flow():
     scene, form, truth = bpy.context.scene, bpy.context.window_manager.kinefuse_camera_form, np.load("truth.npz")
     settings = scene.kinefuse_cameras
-    scene.kinefuse.host, scene.kinefuse.port, scene.kinefuse.countdown = "127.0.0.1", 0, 0
     bpy.ops.wm.save_as_mainfile(filepath=str(Path("scene.blend").absolute()))
     form.body, form.size = "prop", 0.1
-    sheet = "BOARD" if bpy.app.version < (5, 0) else "BODY"  # each starts a process, so the two Blenders share them
-    kinefuse.print_sheet(sheet=sheet, filepath="//sheet.pdf")
+    for sheet in ("BOARD", "BODY"):
+        kinefuse.print_sheet(sheet=sheet, filepath=f"//{sheet}.pdf")
     refuses("has no camera 'front'", kinefuse.use_source)
     if sys.platform != "darwin":  # this shows that pyrealsense2 loads
         Path("empty.db3").touch()
@@ -72,8 +62,12 @@ def whole_flow():
         kinefuse.connect()
         assert f"TCP port {settings.port} is in use" in drawn()
     settings.port = 0
-    tick_until(lambda: is_at(camera, truth["held"], 0.02) and "front" in pictures.shown and "'Seen'" in drawn())
-    assert pictures.shown["front"].pixels.shape == (360, 640, 3)
+    tick_until(
+        lambda: (
+            is_at(camera, truth["held"], 0.02) and "front" in runtime.cameras.snapshots and "Seen" in shown("cameras")
+        )
+    )
+    assert runtime.cameras.snapshots["front"].pixels.shape == (360, 640, 3)
     bpy.ops.wm.save_mainfile()
     assert camera.location[:] == (5, 5, 5), "the file holds its own place"
 
@@ -99,5 +93,5 @@ def whole_flow():
         assert is_at(camera, truth["path"][frame - 1], 0.01)
     settings.driven[0].name = "sword"
     refuses("no body called sword, only prop", kinefuse.bake_bodies)
-    settings.file = "//sheet.pdf"
+    settings.file = "//BOARD.pdf"
     assert "holds no camera set-up" in drawn()

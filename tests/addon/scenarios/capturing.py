@@ -1,32 +1,18 @@
-import importlib
 import socket
-import time
 from pathlib import Path
 
 import bpy
 import numpy as np
-from scene import heads, refuses
+from scene import heads, kinefuse, refuses, runtime, session, tick_until
 
 from kinefuse.engine.demo import DemoPerformer
 from kinefuse.plugin import Plug
 from kinefuse.simulate.trackers import device_id
-from tooling.in_blender.extension import MODULE
-
-kinefuse = bpy.ops.kinefuse
-session = importlib.import_module(f"{MODULE}.session").session
-
-
-def tick_until(condition):
-    """Without a window no timer fires, so call what the modal operator calls."""
-    deadline = time.monotonic() + 60
-    while session.tick(bpy.context.scene) is None or not condition():
-        assert time.monotonic() < deadline, session.status
-        time.sleep(1 / 60)
 
 
 def whole_flow():
     settings = bpy.context.scene.kinefuse
-    settings.host, settings.countdown = "127.0.0.1", 0
+    settings.property_unset("folder")
     kinefuse.add_mannequin()
     settings.armature.pose.bones["Head"].rotation_quaternion = (0.8, 0.6, 0, 0)
     settings.armature.pose.bones["LeftArm"].rotation_mode = "XYZ"
@@ -76,7 +62,6 @@ def whole_flow():
 def try_demo():
     kinefuse.try_demo()
     settings = bpy.context.scene.kinefuse
-    settings.folder, settings.countdown = str(Path("takes").absolute()), 0
     tick_until(lambda: session.status.phase == "live")
     kinefuse.record()
     tick_until(lambda: session.status.seconds > 0.5)
@@ -87,14 +72,13 @@ def try_demo():
     tick_until(lambda: np.linalg.norm(heads(settings.armature)[0] - baked[0]) > 2)
     session.client.process.kill()
     tick_until(lambda: session.status is None)
-    assert "has ended" in session.problem
+    assert "has ended" in runtime.problem
     assert np.allclose(heads(settings.armature), baked)
 
 
 def duet():
     settings = bpy.context.scene.kinefuse
-    settings.host, settings.port, settings.countdown, settings.duet = "127.0.0.1", 0, 0, True
-    settings.folder = str(Path("takes").absolute())
+    settings.duet = True
     for shown in ("main", "partner"):
         settings.shown = shown
         kinefuse.add_mannequin()
@@ -114,11 +98,11 @@ def duet():
         for source, segment in suit.items():
             kinefuse.assign_tracker(device=device_id(source), segment=segment)
     kinefuse.shake(segment="left_hand")
-    session.shaking[2].shaken = lambda _: device_id("left_hand")
+    session._shakes.shaken = lambda _: device_id("left_hand")
     tick_until(lambda: len(settings.partner.trackers) == 2)
     kinefuse.assign_tracker(device=device_id("left_hand"), segment="NONE")
     beeps = []
-    importlib.import_module(f"{MODULE}.sound").play = beeps.append
+    runtime.capture.speaker.play = beeps.append
     kinefuse.assign_tracker(device=device_id("head"), segment="PROP")
     settings.props[0].target = camera
     kinefuse.calibrate()

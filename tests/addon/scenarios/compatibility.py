@@ -1,15 +1,14 @@
 """A .blend in which every setting differs from its default, and the operators that scripts may call."""
 
-import importlib
 import json
 from dataclasses import asdict
 from pathlib import Path
 
 import bpy
 import numpy as np
-from scene import refuses
+from scene import addon, refuses
 
-from tooling.in_blender.extension import MODULE
+from kinefuse.app.baking import Baked, Keys, Order, Recipe
 
 PUBLIC = "add_mannequin import_recording bake_take export batch bake_markers export_markers add_markers"
 PUBLIC += " add_marker_cameras check_coverage simulate_markers"
@@ -57,9 +56,8 @@ def plain(value):
 
 
 def contents():
-    baking = importlib.import_module(f"{MODULE}.baking")
     found = {name: plain(group) for name, group in groups().items()}
-    found["action"] = asdict(baking.order_of(bpy.data.actions["walk"]))
+    found["action"] = asdict(addon("common.actions").order_of(bpy.data.actions["walk"]))
     for name in PUBLIC.split():
         properties = own(getattr(bpy.ops.kinefuse, name).get_rna_type())
         found[name] = {
@@ -69,15 +67,14 @@ def contents():
 
 
 def save(folder):
-    baking, recipe = importlib.import_module(f"{MODULE}.baking"), importlib.import_module("kinefuse.retarget.recipe")
     hero = bpy.data.objects.new("Hero", bpy.data.armatures.new("Hero"))
     scene = bpy.data.scenes.new("Sample")
     scene.render.filepath = "//"
     scene.collection.objects.link(hero)
     scene.view_layers[0].update()
-    how = recipe.Recipe(30, start=1, end=9, mirror=True, smoothing=0.1, loop=True, root_motion="ROOT")
-    keys = baking.Keys("location", "Hero", np.array([1, 240]), np.eye(2, 3))
-    baking.write(scene, hero, baking.Baked(baking.Order("//take.mcap", "walk", how, 1, 0.5), [keys], 240))
+    how = Recipe(30, start=1, end=9, mirror=True, smoothing=0.1, loop=True, root_motion="ROOT")
+    keys = Keys("location", "Hero", np.array([1, 240]), np.eye(2, 3))
+    addon("takes.baking").write(scene, hero, Baked(Order("//take.mcap", "walk", how, 1, 0.5), [keys], 240))
     for group in groups().values():
         change(group)
     bpy.data.libraries.write(str(Path(folder) / "scene.blend"), {scene}, compress=True)  # with no interface, or paths
@@ -86,6 +83,7 @@ def save(folder):
 
 def read(blend):
     bpy.ops.wm.open_mainfile(filepath=blend, load_ui=False)
-    Path("scene.json").write_text(json.dumps(contents()))
+    found = contents()
     bpy.context.scene.kinefuse.version += 1
     refuses("newer kinefuse", bpy.ops.kinefuse.add_mannequin)
+    return found

@@ -1,13 +1,10 @@
-import importlib
 from pathlib import Path
 
 import bpy
 import numpy as np
-from scene import curves, heads, refuses
+from scene import addon, curves, heads, kinefuse, refuses
 
-from tooling.in_blender.extension import MODULE
-
-kinefuse = bpy.ops.kinefuse
+from kinefuse.app.takes import new_take_path
 
 
 def poses(armature, frames, read=heads):
@@ -109,11 +106,11 @@ def bone_map(hero):
     bpy.ops.wm.save_mainfile()
     bpy.ops.wm.revert_mainfile()
     assert bpy.context.scene.kinefuse.armature.kinefuse.right_hand == "RightHand"
-    assert importlib.import_module(f"{MODULE}.baking").order_of(bpy.data.actions["walk"]).take == "//takes/walk.mcap"
+    assert addon("common.actions").order_of(bpy.data.actions["walk"]).take == "//takes/walk.mcap"
 
 
 def saved_elsewhere():
-    here, order_of = Path.cwd(), importlib.import_module(f"{MODULE}.baking").order_of
+    here, order_of = Path.cwd(), addon("common.actions").order_of
 
     def paths():
         return {bpy.context.scene.kinefuse.takes[0].path, order_of(bpy.data.actions["walk"]).take}
@@ -125,7 +122,7 @@ def saved_elsewhere():
     bpy.ops.wm.save_as_mainfile(filepath=str(here / "scene.blend"))
     bpy.ops.wm.revert_mainfile()
     assert paths() == {"//takes/walk.mcap"}
-    assert bpy.context.scene.kinefuse.new_take_path("_prop:../a*").name.endswith("_prop____a_.mcap")
+    assert new_take_path(here, "_prop:../a*").name.endswith("_prop____a_.mcap")
 
 
 def library_override():

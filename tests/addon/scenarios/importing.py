@@ -1,9 +1,7 @@
 from pathlib import Path
 
 import bpy
-from scene import heads, refuses
-
-kinefuse = bpy.ops.kinefuse
+from scene import heads, kinefuse, refuses
 
 
 def logs(named, numbered):

@@ -1,34 +1,23 @@
-import importlib
 from pathlib import Path
 
 import bpy
 import numpy as np
-from scene import heads, inventory, refuses
+from scene import addon, heads, inventory, kinefuse, refuses, runtime, shown
 
 from kinefuse.body.skeleton import Body
 from kinefuse.outputs.bvh import write_bvh
 from kinefuse.simulate.coverage import HIDDEN, SAFE
 from kinefuse.simulate.routines import perform
-from tooling.in_blender.extension import MODULE
-
-kinefuse, scene = bpy.ops.kinefuse, bpy.context.scene
-settings, objects = scene.kinefuse_markers, bpy.data.objects
-surveys = importlib.import_module(f"{MODULE}.markers.drawing").surveys
 
 
-def prop_and_performer():
-    scene.kinefuse.folder = str(Path("takes").absolute())
-    prop()
-    bpy.data.batch_remove([*objects, *bpy.data.collections])
-    performer()
+def reopened():
     bpy.ops.wm.save_as_mainfile(filepath=str(Path("markers.blend").absolute()))
     bpy.ops.wm.open_mainfile(filepath=bpy.data.filepath)
-    assert not surveys
-    assert len(bpy.context.scene.kinefuse_markers.markers.objects) == 39
+    return bpy.context.scene
 
 
 def played(read):
-    found = []
+    found, scene = [], bpy.context.scene
     for frame in range(scene.frame_start, scene.frame_end + 1):
         scene.frame_set(frame)
         found.append(read())
@@ -37,6 +26,7 @@ def played(read):
 
 def apart(a, b):
     """The largest distance in metres."""
+    scene, objects = bpy.context.scene, bpy.data.objects
     gaps = played(lambda: (objects[a].matrix_world.translation - objects[b].matrix_world.translation).length)
     return gaps.max() * scene.unit_settings.scale_length
 
@@ -44,12 +34,13 @@ def apart(a, b):
 def checked():
     before = inventory()
     kinefuse.check_coverage()
-    assert inventory() == before
-    return surveys[scene.session_uid]
+    assert inventory() == before and "Hidden" in " ".join(shown("coverage"))
+    return runtime.surveys[bpy.context.scene.session_uid]
 
 
 def prop():
     """A mirrored, scaled box passes through a tent, in a scene in centimetres."""
+    scene, settings, objects = bpy.context.scene, bpy.context.scene.kinefuse_markers, bpy.data.objects
     scene.unit_settings.scale_length, scene.render.fps, scene.frame_start, scene.frame_end = 0.01, 30, 11, 101
     refuses("nothing to put a marker on", kinefuse.add_markers)
     refuses("no markers", kinefuse.check_coverage)
@@ -90,7 +81,7 @@ def prop():
     kinefuse.export_markers(filepath=str(Path("solved.c3d").absolute()))
     refuses("would replace", kinefuse.export_markers, filepath=scene.kinefuse.take.path)
     refuses("neither", kinefuse.export_markers, filepath="a.fbx")
-    export = importlib.import_module(f"{MODULE}.markers.operators").KINEFUSE_OT_export_markers
+    export = addon("markers.operators").KINEFUSE_OT_export_markers
     export.cancel(export, bpy.context)  # as Blender does when the file browser is left
     kinefuse.bake_markers(take=str(Path("solved.c3d").absolute()))
     assert apart("solved:Marker", "Marker") < 0.003
@@ -123,7 +114,8 @@ def prop():
 
 def performer():
     """The mannequin is filmed, and its own motion is baked back onto it."""
-    scene.unit_settings.scale_length, scene.frame_start, scene.frame_end = 1, 1, 2
+    scene, settings = bpy.context.scene, bpy.context.scene.kinefuse_markers
+    scene.render.fps, scene.frame_start, scene.frame_end = 30, 1, 2
     motion = perform(Body(), 8, "lap").at_rate(30)[-46:]
     write_bvh(
         type(motion)(motion.body, motion.time - motion.time[0], motion.root, motion.rotations, motion.contacts),
@@ -144,3 +136,5 @@ def performer():
     kinefuse.bake_take()
     errors = np.linalg.norm(played(lambda: heads(armature))[: len(true)] - true, axis=2)
     assert errors.mean() < 0.04, errors.mean(0)
+    assert len(reopened().kinefuse_markers.markers.objects) == 39
+    assert not runtime.surveys

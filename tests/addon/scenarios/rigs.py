@@ -1,5 +1,4 @@
 import json
-import os
 from pathlib import Path
 
 import bpy
@@ -25,4 +24,3 @@ def survey(take, folder):
     Path("rigify.json").write_text(json.dumps(list(rigify.pose.bones["DEF-hand.L"].head)))
     for preset in ("UNREAL", "GODOT"):
         bpy.ops.kinefuse.export(filepath=str(Path("rigify").absolute()), armature="rig", preset=preset)
-    os._exit(0)  # once Rigify has generated a rig, Blender 4.5 as a module hangs at exit

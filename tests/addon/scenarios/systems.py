@@ -1,4 +1,3 @@
-import importlib
 import json
 import socket
 import threading
@@ -8,18 +7,13 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-from capturing import kinefuse, session, tick_until
-from scene import heads, inventory, refuses
+from scene import heads, inventory, kinefuse, refuses, runtime, session, shown, tick_until
 
 from kinefuse.body.editing import moved
 from kinefuse.body.skeleton import Body
 from kinefuse.simulate.routines import perform
 from kinefuse.simulate.streams import PROTOCOLS, departures
 from kinefuse.simulate.trackers import stream
-from tooling.in_blender.extension import MODULE
-
-drawing = importlib.import_module(f"{MODULE}.systems.drawing")
-running = importlib.import_module(f"{MODULE}.systems.running").running
 
 
 def bound():
@@ -35,7 +29,6 @@ def play(stop, motion, protocol, port):
 
 def mix():
     scene = bpy.context.scene
-    scene.kinefuse.host, scene.kinefuse.port, scene.kinefuse.countdown = "127.0.0.1", 0, 0
     kinefuse.add_mannequin()
     before, own_pose, plugs = inventory(), heads(scene.kinefuse.armature), scene.kinefuse_systems.plugs
     for kind in ("mvn", "vmc", "vmc"):
@@ -48,10 +41,10 @@ def mix():
         ports = plugs[0].port, plugs[1].port = free.getsockname()[1], taken.getsockname()[1]
         free.close()
         kinefuse.connect()
-        assert "is in use" in running.problems["Source vmc"]
+        assert "is in use" in runtime.systems.plugs.problems["Source vmc"]
         assert "Source mvn" in session.status.plugs
     kinefuse.start_plugs()
-    assert not running.problems
+    assert not runtime.systems.plugs.problems
 
     # One performer, seen by two systems that stand turned and apart.
     motion, stop = perform(Body(), 24.0), threading.Event()
@@ -64,19 +57,20 @@ def mix():
         assert time.monotonic() < deadline, session.client.status
         time.sleep(0.2)
     tick_until(lambda: all(system.world_from_system for system in session.status.systems))
-    devices, skeleton = drawing.sketches
+    devices, skeleton = runtime.systems.sketches
     assert (devices.sensors, len(devices.bones), len(skeleton.bones)) == (["head", "left_hand", "right_hand"], 0, 42)
     assert np.linalg.norm(devices.points[0] - skeleton.points[skeleton.sensors.index("head")]) < 0.3
     assert np.abs(heads(scene.kinefuse.armature) - own_pose).max() > 0.3
 
     with bound() as avatar:
         plugs[2].port, plugs[2].enabled = avatar.getsockname()[1], True
-        session.tick(scene)
+        runtime.tick(scene)
         avatar.settimeout(20)
         assert avatar.recv(100).startswith(b"/tracking/trackers/")
         plugs[2].enabled = False
         tick_until(lambda: "Output to VRChat" not in session.status.plugs)
 
+    assert {"Priority 1", "Forget Alignment", "head"} <= set(shown())
     kinefuse.set_priority(system="mvn", priority=3)
     assert {system.name: system.priority for system in session.status.systems} == {"mvn": 3, "vmc-devices": 1}
     bpy.ops.wm.save_as_mainfile(filepath=str(Path("scene.blend").absolute()))
@@ -86,7 +80,7 @@ def mix():
     kinefuse.stop()
     kinefuse.disconnect()
     stop.set()
-    assert inventory() == before and not drawing.sketches
+    assert inventory() == before and not runtime.systems.sketches
 
     bpy.ops.wm.open_mainfile(filepath=bpy.data.filepath)
     settings = bpy.context.scene.kinefuse_systems

@@ -1,60 +1,23 @@
-import importlib
 import socket
 import threading
 import time
 from pathlib import Path
-from types import SimpleNamespace
+from unittest.mock import patch
 
 import bpy
 import numpy as np
-from capturing import kinefuse, session, tick_until
-from scene import heads, refuses
+from scene import Press, heads, kinefuse, refuses, runtime, session, shown, tick_until
 
 from kinefuse.body.skeleton import INDEX, Body
-from kinefuse.devices import sensor_recording, setup
+from kinefuse.devices import setup
 from kinefuse.geometry.rotations import angle_between
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import perform
-from tooling.in_blender.extension import MODULE
 from tooling.slimevr_trackers import SlimeSuit
 
-bench = importlib.import_module(f"{MODULE}.hardware.usb").bench
-ICONS = bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum_items
 
-
-class Layout:
-    """With no window there is no real one. This refuses what Blender's would, and notes the words shown."""
-
-    def __init__(self):
-        self.words = []
-
-    def __getattr__(self, name):
-        known = bpy.types.UILayout.bl_rna.functions[name].parameters
-
-        def call(*given, **options):
-            assert set(options) <= set(known.keys()) and options.get("icon", "NONE") in ICONS, (name, options)
-            self.words.append(options.get("text", ""))
-            if name == "prop":
-                self.words.append(given[0].bl_rna.properties[given[1]].name)
-            if name.startswith("operator"):
-                self.words.append(getattr(kinefuse, given[0].removeprefix("kinefuse.")).get_rna_type().name)
-            return self
-
-        return call
-
-
-def shown(*panels):
-    layout = Layout()
-    names = {name: getattr(bpy.context, name) for name in ("scene", "window_manager")}
-    preferences = SimpleNamespace(system=SimpleNamespace(ui_scale=1))
-    context = SimpleNamespace(region=SimpleNamespace(width=9000), preferences=preferences, **names)
-    for panel in panels:
-        getattr(bpy.types, f"KINEFUSE_PT_{panel}").draw(SimpleNamespace(layout=layout), context)
-    return layout.words
-
-
+@patch.object(setup, "own_address", lambda: "127.0.0.2")  # so that no route is looked up
 def set_up(wifi, password, tracker, robot):
-    setup.own_address = lambda: "127.0.0.2"  # so that no route is looked up
     form = bpy.context.window_manager.kinefuse_usb
     form.usb = "no such port"
     refuses("Cannot open the serial port", kinefuse.usb_read)
@@ -86,17 +49,20 @@ def set_up(wifi, password, tracker, robot):
     kinefuse.usb_write()
     form.wifi, form.part = "", "NONE"
     kinefuse.usb_read()
-    assert (form.wifi, form.part, form.mode, bench.board.has_password) == (wifi, "head", "quaternion", True)
+    assert (form.wifi, form.part, form.mode, runtime.hardware.board.has_password) == (wifi, "head", "quaternion", True)
 
-    sensor_recording.by_robot.__defaults__ = (3,)  # poses
     form.usb = robot
     refuses("goes to a file", kinefuse.usb_calibrate)
     form.calibration = "//sensor.json"
-    kinefuse.usb_calibrate()
+    calibrating = Press("usb_calibrate")
+    calibrating.until(lambda: runtime.job.advice.startswith(("Pose 3", "Pose 4", "Pose 5")))
+    assert "Finish Now" in shown("usb")
+    kinefuse.usb_enough()
+    assert calibrating.outcome() == {"FINISHED"}
     assert any(words.startswith("Not determined") for words in shown("usb", "usb_sensor"))
     form.usb = tracker
     kinefuse.usb_load_calibration()
-    assert bench.board.calibrated
+    assert runtime.hardware.board.calibrated
     kinefuse.disconnect()
 
 
@@ -112,7 +78,7 @@ def slimevr(serial_port):
         taken.bind(("127.0.0.1", 0))
         others.text_port = taken.getsockname()[1]
         kinefuse.connect()
-    assert f"port {others.text_port} is in use" in session.problem
+    assert f"port {others.text_port} is in use" in runtime.problem
     assert set(session.status.plugs) == {"trackers", "SlimeVR", f"Wired tracker {serial_port}"}
 
     motion = perform(Body(1.8), 30.0)

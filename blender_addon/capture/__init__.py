@@ -1,0 +1,1 @@
+"""Connecting, calibrating and recording."""

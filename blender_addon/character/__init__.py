@@ -1,0 +1,1 @@
+"""The character: its bone map, and showing poses on it."""

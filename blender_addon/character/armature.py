@@ -1,0 +1,59 @@
+"""Between a Blender armature and the core's arrays."""
+
+import bpy
+import numpy as np
+
+from kinefuse.app import Array, KinefuseError
+from kinefuse.app.character import Channels, Rig
+
+_WIDTHS = {"location": 3, "rotation_quaternion": 4, "rotation_euler": 3, "rotation_axis_angle": 4}
+ARMATURE_ARGUMENT = "The armature's object name; if empty, the scene's character"
+
+
+def find_armature(context: bpy.types.Context, name: str = "") -> bpy.types.Object:
+    """The armature called `name`, or with no name the scene's character."""
+    found = bpy.data.objects.get(name) if name else context.scene.kinefuse.performer.armature
+    if found is None:
+        cause = f"There is no object called {name!r}" if name else "No character is chosen"
+        raise KinefuseError(f"{cause}. Pick an armature under Character, or add the mannequin.")
+    if found.type != "ARMATURE":
+        raise KinefuseError(f"{found.name} is not an armature. Pick the armature that moves it.")
+    if found.data.is_editmode:
+        found.update_from_editmode()
+    return found
+
+
+def matrices(collection: bpy.types.bpy_prop_collection, attribute: str) -> Array:
+    """One 4×4 matrix for each item."""
+    flat = np.empty(len(collection) * 16, np.float32)
+    collection.foreach_get(attribute, flat)
+    return flat.reshape(-1, 4, 4).swapaxes(1, 2).astype(float)
+
+
+def read_rig(armature: bpy.types.Object) -> Rig:
+    """The rest pose, with bones in the order of `armature.pose.bones`."""
+    names = tuple(armature.pose.bones.keys())
+    index = {name: bone for bone, name in enumerate(names)}
+    bones = [armature.data.bones[name] for name in names]
+    rest = np.array([bone.matrix_local for bone in bones]).reshape(-1, 4, 4)
+    parents = tuple(index[bone.parent.name] if bone.parent else -1 for bone in bones)
+    hinged = frozenset(number for number, bone in enumerate(bones) if not bone.use_inherit_rotation)
+    shifted = frozenset(number for number, bone in enumerate(bones) if not bone.use_local_location)
+    up = np.array(armature.matrix_world)[2, :3]
+    return Rig(armature.name, names, parents, rest[:, :3, 3], rest[:, :3, :3], up, hinged, shifted)
+
+
+def read_pose(armature: bpy.types.Object) -> Channels:
+    """Every bone's location and rotation."""
+    bones = armature.pose.bones
+    pose = {name: np.empty((len(bones), width), np.float32) for name, width in _WIDTHS.items()}
+    for name, values in pose.items():
+        bones.foreach_get(name, values.ravel())
+    return pose
+
+
+def write_pose(armature: bpy.types.Object, pose: Channels) -> None:
+    """The inverse of `read_pose`."""
+    for name, values in pose.items():
+        armature.pose.bones.foreach_set(name, values.ravel())
+    armature.update_tag(refresh={"DATA"})

@@ -1,0 +1,53 @@
+"""Register all that the topics' folders define, so that a new class or file needs no entry in any list."""
+
+import importlib
+import pkgutil
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+
+import bpy
+
+
+def register(package: str, topics: Iterable[str], undo: ExitStack) -> None:
+    """Register each module's Blender classes in their order there, then call its `install(undo)`, if any."""
+    folders = [importlib.import_module(f"{package}.{topic}") for topic in topics]
+    names = (found.name for one in folders for found in pkgutil.iter_modules(one.__path__, f"{one.__name__}."))
+    modules = [importlib.import_module(name) for name in names]
+    classes = [
+        member
+        for module in modules
+        for member in vars(module).values()
+        if isinstance(member, type)
+        and issubclass(member, bpy.types.bpy_struct)
+        and member.__module__ == module.__name__
+    ]
+    for cls in sorted(classes, key=lambda cls: not issubclass(cls, bpy.types.PropertyGroup)):
+        bpy.utils.register_class(cls)
+        undo.callback(bpy.utils.unregister_class, cls)
+    for module in modules:
+        if hasattr(module, "install"):
+            module.install(undo)
+
+
+def add_overlay(undo: ExitStack, draw: Callable[[], None], stage: str = "POST_PIXEL") -> None:
+    """Have `draw` called for every 3D viewport."""
+    handle = bpy.types.SpaceView3D.draw_handler_add(draw, (), "WINDOW", stage)
+    undo.callback(bpy.types.SpaceView3D.draw_handler_remove, handle, "WINDOW")
+
+
+class Attached:
+    """A mix-in for a property group that every scene, object or window manager has."""
+
+    home: tuple[type, str]  # that type, and the group's name there
+    overrides: set[str] = set()
+
+    @classmethod
+    def register(cls) -> None:
+        setattr(*cls.home, bpy.props.PointerProperty(type=cls, override=cls.overrides))
+
+    @classmethod
+    def unregister(cls) -> None:
+        delattr(*cls.home)
+
+    def prepare_file(self, rebased: Callable[[str], str]) -> None:
+        """Called on a scene's groups around saving: pass each stored path through `rebased`."""

@@ -1,0 +1,71 @@
+"""What the panels share."""
+
+import textwrap
+
+import bpy
+
+from kinefuse.app import SEGMENTS
+from kinefuse.app.jobs import Job
+
+_CHARACTER_WIDTH = 6.6  # pixels, at an interface scale of 1
+
+
+def label(name: str) -> str:
+    """A segment's or a length's name for people."""
+    return name.replace("_", " ").title()
+
+
+SEGMENT_ITEMS = [(name, label(name), "") for name in SEGMENTS]
+
+
+def paragraph(context: bpy.types.Context, layout: bpy.types.UILayout, text: str, *, alert: bool = False) -> None:
+    """Text in a box, wrapped to the sidebar's width."""
+    column = layout.box().column(align=True)
+    column.alert, column.scale_y = alert, 0.8
+    characters = (context.region.width / context.preferences.system.ui_scale - 60) / _CHARACTER_WIDTH
+    for part in text.splitlines():
+        for line in textwrap.wrap(part, max(int(characters), 16)):
+            column.label(text=line, translate=False)
+
+
+def big(layout: bpy.types.UILayout) -> bpy.types.UILayout:
+    """A row for the main buttons."""
+    row = layout.row(align=True)
+    row.scale_y = 1.4
+    return row
+
+
+def progress_bar(layout: bpy.types.UILayout, job: Job, text: str | None = None, hurry: str | None = None) -> None:
+    """With a button to cancel, and before it the operator `hurry`, if any."""
+    row = big(layout)
+    row.progress(text=text or f"{job.label} {job.share:.0%}", factor=job.share)
+    if hurry:
+        row.operator(hurry)
+    row.operator("kinefuse.cancel_job", text="", icon="X")
+
+
+def fields(layout: bpy.types.UILayout, group: bpy.types.PropertyGroup, *names: str) -> None:
+    """Some of a group's properties."""
+    for name in names:
+        layout.prop(group, name)
+
+
+def preset_buttons(layout: bpy.types.UILayout, kind: str) -> None:
+    """Load and save."""
+    row = layout.row(align=True)
+    row.operator("kinefuse.load_preset", text="Load", icon="FILEBROWSER").kind = kind
+    row.operator("kinefuse.save_preset", text="Save", icon="FILE_TICK").kind = kind
+
+
+class Sidebar:
+    """A mix-in for panels."""
+
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = "kinefuse"
+
+
+class Folded(Sidebar):
+    """A mix-in for panels that are closed at first."""
+
+    bl_options = {"DEFAULT_CLOSED"}

@@ -1,0 +1,36 @@
+"""Start the trackers of other makers, and remember what Blender must never store of the board on USB, or need not."""
+
+import bpy
+
+from kinefuse.app import KinefuseError
+from kinefuse.app.capture import Session
+from kinefuse.app.hardware import BoardInfo
+
+SLIMEVR = "SlimeVR"  # its plug's name
+
+
+class HardwareState:
+    """Between a scene's other trackers and the session."""
+
+    DOING = "USB set-up"  # the label of a job on the board
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self.password = ""
+        self.board: BoardInfo | None = None  # as last read
+        self.result: tuple[str, ...] = ()  # of the latest calibration
+
+    def start(self, scene: bpy.types.Scene) -> None:
+        """Start the scene's sources."""
+        plugs = self._session.plugs["trackers"]
+        plugs.sync(self._session.client, dict(scene.kinefuse_trackers.wanted()))
+        if SLIMEVR in plugs.problems:
+            plugs.problems[SLIMEVR] += " Or untick it under Other Trackers."
+        if plugs.problems:
+            raise KinefuseError(" ".join(f"{name}: {problem}" for name, problem in plugs.problems.items()))
+
+    def follow(self, scene: bpy.types.Scene) -> None:
+        """Keep the turn that was learned, so that the first calibration is right next time."""
+        plug = self._session.status.plugs.get(SLIMEVR) if self._session.status else None
+        if plug and (turn := plug.details["turn"]) is not None and scene.kinefuse_trackers.turn != str(turn):
+            scene.kinefuse_trackers.turn = str(turn)

@@ -1,0 +1,140 @@
+"""The list of takes: add, find, play, trim, split and inspect."""
+
+from functools import partial
+from pathlib import Path
+
+import bpy
+from bpy.props import EnumProperty, StringProperty
+
+from kinefuse.app import KinefuseError, Motion
+from kinefuse.app.jobs import Work
+from kinefuse.app.takes import motion_of, recording_at, takes_in, write_report
+
+from ..character.armature import find_armature
+from ..common.operators import Browsing, Changing, Reporting, Waiting
+from ..common.paths import RELATIVE_PATH, resolve
+from ..common.scenes import scene_fps
+from ..runtime import runtime
+from .player import take_time
+
+
+class KINEFUSE_OT_add_take(Browsing, Reporting, bpy.types.Operator):
+    """Add a take file, a take folder or a BVH file to the list"""
+
+    bl_idname = "kinefuse.add_take"
+    bl_label = "Add Take"
+    bl_options = {"UNDO"}
+
+    filepath: StringProperty(subtype="FILE_PATH", options=RELATIVE_PATH)
+
+    def run(self, context: bpy.types.Context) -> None:
+        path = resolve(self.filepath)
+        if not (self.filepath and path.exists()):
+            raise KinefuseError(f"There is no {path}. Pick a take file, a take folder or a BVH file.")
+        context.scene.kinefuse.add_take(recording_at(path))
+
+
+class KINEFUSE_OT_find_takes(Reporting, bpy.types.Operator):
+    """Add the takes in the takes folder that the list lacks, such as one that a crash cut short"""
+
+    bl_idname = "kinefuse.find_takes"
+    bl_label = "Recover Takes"
+    bl_options = {"UNDO"}
+
+    def run(self, context: bpy.types.Context) -> None:
+        settings = context.scene.kinefuse
+        new = [path for path in takes_in(settings.takes_folder()).values() if not settings.lists(path)]
+        for path in new:
+            settings.add_take(path)
+        self.report({"INFO"}, f"Found {len(new)} more takes")
+
+
+class KINEFUSE_OT_edit_take(Changing, Reporting, bpy.types.Operator):
+    """Change the chosen take in the list. Its file stays as it is"""
+
+    bl_idname = "kinefuse.edit_take"
+    bl_label = "Edit Take"
+    bl_options = {"UNDO"}
+
+    change: EnumProperty(
+        items=[
+            ("START", "Start Here", "Start the clip at the playhead"),
+            ("END", "End Here", "End the clip at the playhead"),
+            ("SPLIT", "Split", "Make two clips that meet at the playhead"),
+            ("REMOVE", "Remove", "Remove it from the list. Its file stays"),
+        ]
+    )
+
+    def run(self, context: bpy.types.Context) -> None:
+        scene, settings, take = context.scene, context.scene.kinefuse, context.scene.kinefuse.chosen()
+        if self.change == "REMOVE":
+            runtime.capture.recorded.pop(resolve(take.path), None)
+            settings.takes.remove(settings.take_index)
+            settings.take_index = max(settings.take_index - 1, 0)
+            return
+        time = take_time(scene, take)
+        if not take.start < time < (take.end or float("inf")):
+            raise KinefuseError("The playhead is not within the clip. Press Play, and move it to the place to cut.")
+        if self.change == "SPLIT":
+            kept = {name: getattr(take, name) for name in ("path", "end", "mirror", "target")}
+            kept |= {"name": f"{take.name} 2", "rest": tuple(take.rest), "start": time}
+            take.end, later = time, settings.takes.add()
+            for name, value in kept.items():
+                setattr(later, name, value)
+            settings.takes.move(len(settings.takes) - 1, settings.take_index + 1)
+        elif self.change == "START":
+            take.start = time
+            scene.frame_set(scene.frame_start)
+        else:
+            take.end = time
+
+
+class KINEFUSE_OT_play_take(Waiting, bpy.types.Operator):
+    """Show the take on the character at the playhead, with no keys. Press again to stop"""
+
+    bl_idname = "kinefuse.play_take"
+    bl_label = "Play"
+
+    def run(self, context: bpy.types.Context) -> set[str] | None:
+        if not runtime.player.playing:
+            return super().run(context)
+        runtime.player.stop()
+        _animate(context, context.scene.frame_current, playing=False)
+        return None
+
+    def plan(self, context: bpy.types.Context) -> Work:
+        take = context.scene.kinefuse.chosen()
+        if not take.target:
+            find_armature(context)
+        self._path = resolve(take.path)
+        return partial(motion_of, context.scene.kinefuse.request(self._path))
+
+    def finish(self, context: bpy.types.Context, result: tuple[Motion, tuple[str, ...]]) -> None:
+        scene, take, motion = context.scene, context.scene.kinefuse.chosen(), result[0]
+        runtime.release()
+        runtime.player.playing = self._path, motion
+        frames = ((take.end or motion.time[-1]) - take.start) * scene_fps(scene)
+        scene.frame_end = max(scene.frame_end, scene.frame_start + round(frames))
+        _animate(context, scene.frame_start, playing=True)
+
+
+def _animate(context: bpy.types.Context, frame: int, *, playing: bool) -> None:
+    context.scene.frame_set(frame)
+    if context.screen and not bpy.app.background and context.screen.is_animation_playing != playing:
+        bpy.ops.screen.animation_play()
+
+
+class KINEFUSE_OT_report_take(Waiting, bpy.types.Operator):
+    """Plot how well each tracker worked, in a page beside the take, and open it"""
+
+    bl_idname = "kinefuse.report_take"
+    bl_label = "Quality Report"
+
+    def plan(self, context: bpy.types.Context) -> Work:
+        settings = context.scene.kinefuse
+        return partial(write_report, settings.request(resolve(settings.chosen().path)))
+
+    def finish(self, _context: bpy.types.Context, result: Path) -> None:
+        self.report({"INFO"}, f"Wrote {result}")
+        if not bpy.app.background:
+            bpy.ops.wm.url_open(url=result.as_uri())

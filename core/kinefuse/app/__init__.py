@@ -1,0 +1,10 @@
+"""The one door through which the add-on enters: all that it does without Blender, in one module for each topic.
+
+Besides its own functions, each module hands on the few types and limits that its topic's properties and panels need.
+A function whose last parameter is `progress` is work for a `jobs.Job`, and never runs in Blender's process.
+"""
+
+from kinefuse.arrays import Array
+from kinefuse.body.motion import Motion
+from kinefuse.body.skeleton import SEGMENTS
+from kinefuse.errors import KinefuseError

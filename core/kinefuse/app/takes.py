@@ -1,0 +1,113 @@
+"""Takes: naming and importing them, and their solutions."""
+
+import datetime
+import itertools
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from kinefuse import KinefuseError, Motion, Solution, UnassignedError, read_take, solve, write_take
+from kinefuse.app.cache import cached
+from kinefuse.body.editing import mirrored
+from kinefuse.files import require_writable, same_file
+from kinefuse.motion_files import is_bvh, load_motion, recording_at, takes_in
+from kinefuse.progress import Progress
+from kinefuse.report import write_page
+from kinefuse.takes.logs.assignment import NO_PART, short_names
+from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS, MAX_RATE, TIME_UNITS
+from kinefuse.takes.mcap_file import SUFFIX
+
+
+@dataclass(frozen=True)
+class Request:
+    """A take to be solved."""
+
+    path: Path
+    cache: Path  # the folder of solutions
+    flat_floor: bool = True  # if so, the take's own choice holds
+    again: bool = False  # whether to pass over the cache
+
+
+def solution_of(request: Request, progress: Progress) -> Solution:
+    """From the cache, or else solved and put there."""
+    options: dict[str, Any] = {"flat_floor": None if request.flat_floor else False}
+
+    def compute() -> Solution:
+        return solve(read_take(request.path), progress=progress, **options)
+
+    return cached(request.cache, request.path, options, compute, again=request.again)
+
+
+def solve_ahead(request: Request, progress: Progress) -> None:
+    """Only fill the cache."""
+    solution_of(request, progress)
+
+
+def motion_of(request: Request, progress: Progress) -> tuple[Motion, tuple[str, ...]]:
+    """The motion of a take or of a finished animation, and warnings for the user."""
+    if is_bvh(request.path):
+        return load_motion(request.path)
+    solution = solution_of(request, progress)
+    return solution.motion, solution.warnings
+
+
+def pose_at(motion: Motion, time: float, *, mirror: bool) -> Motion:
+    """The first frame from `time` on, or else the last."""
+    frame = min(int(motion.time.searchsorted(time)), len(motion) - 1)
+    return mirrored(motion[frame : frame + 1]) if mirror else motion[frame : frame + 1]
+
+
+def write_report(request: Request, progress: Progress) -> Path:
+    """Write the quality report beside the take."""
+    if is_bvh(path := request.path):
+        raise KinefuseError(f"{path.name} is a finished animation, with no trackers to report on. Pick a take.")
+    page = path.with_name(f"{path.stem}-report.html")
+    if path.exists():  # or else solving says so, and no folder is made
+        require_writable(page)
+    write_page(solution_of(request, progress), path.name, page)
+    return page
+
+
+def batch_in(folder: Path, output: Path | None) -> dict[str, Path]:
+    """The takes in `folder`, each under a name of its own."""
+    if output and same_file(output, folder):
+        raise KinefuseError("The output would be mixed with the takes, and could replace them. Give another folder.")
+    return takes_in(folder)
+
+
+def new_take_path(folder: Path, suffix: str = "") -> Path:
+    """A name that is not yet used. `suffix` may hold a device's id, which can be any text."""
+    stems = (f"{datetime.date.today()}_take_{number:03}" for number in itertools.count(1))
+    stem = next(stem for stem in stems if not any(folder.glob(f"{stem}*")))
+    return folder / (stem + re.sub(r"[^\w-]", "_", suffix) + SUFFIX)
+
+
+@dataclass(frozen=True)
+class Imported:
+    """Logs that have become a take file."""
+
+    path: Path
+    summary: str
+    warnings: tuple[str, ...]
+
+
+def import_logs(
+    picked: Path, folder: Path, hints: Mapping[str, Any], height: float, ask: bool, progress: Progress
+) -> Imported | dict[str, str]:
+    """Write a take file into `folder`. With `ask`, logs whose names tell no body parts give a proposal instead."""
+    source = recording_at(picked)
+    try:
+        take = read_take(source, **hints)
+    except UnassignedError as error:
+        if not ask:
+            raise
+        return {name: segment or NO_PART for name, segment in error.proposal.items()}
+    take = take.with_settings({"height": round(height, 4)} if height else {}, "The import")
+    progress(0.5)
+    name = source.name if source.is_dir() else source.stem
+    names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
+    path = folder / next(one + SUFFIX for one in names if not (folder / (one + SUFFIX)).exists())
+    write_take(take, path)
+    return Imported(path, f"Imported {take.end:.1f} s of {len(take.measurements)} trackers into {path}", take.warnings)
