@@ -1,5 +1,6 @@
 """What a source, a processor or an output must be, to run inside the capture process."""
 
+import errno
 import socket
 import time
 from collections.abc import Collection, Container, Mapping, Sequence
@@ -75,9 +76,9 @@ class Plug:
 
 def require_number(option: str, value: object, low: float, high: float) -> None:
     """Refuse an option that is no number in its range. If `low` is an int, it must be one too."""
-    whole = isinstance(low, int)
-    if isinstance(value, bool) or not isinstance(value, int if whole else int | float) or not low <= value <= high:
-        raise KinefuseError(f"{option} is {value!r}. Give a {'whole ' * whole}number from {low:g} to {high:g}.")
+    kinds, noun = ((int,), "whole number") if isinstance(low, int) else ((int, float), "number")
+    if isinstance(value, bool) or not isinstance(value, kinds) or not low <= value <= high:
+        raise KinefuseError(f"{option} is {value!r}. Give a {noun} from {low:g} to {high:g}.")
 
 
 def require_choice(option: str, value: object, choices: Collection[object]) -> None:
@@ -85,6 +86,24 @@ def require_choice(option: str, value: object, choices: Collection[object]) -> N
     if value not in list(choices):
         listed = ", ".join(str(choice).lower() for choice in choices)
         raise KinefuseError(f"{option} is {value!r}. Use one of: {listed}.")
+
+
+def bind(listener: socket.socket, host: str, port: int, owner: str) -> socket.socket:
+    """`listener`, on its port and never waiting. `owner` is who most likely has the port, if it is taken."""
+    place = f"{'UDP' if listener.type == socket.SOCK_DGRAM else 'TCP'} port {port}"
+    try:
+        listener.bind((host, port))
+        if listener.type == socket.SOCK_STREAM:
+            listener.listen()
+    except (OSError, OverflowError, TypeError, ValueError) as error:
+        listener.close()
+        if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
+            advice = "Close that program, or choose another port at both ends."
+            raise KinefuseError(f"{place} is in use, most likely by {owner}. {advice}") from error
+        advice = "Use one of this computer's addresses or 0.0.0.0, and a port from 1024 to 65535."
+        raise KinefuseError(f"Cannot listen on {host!r}, {place}: {error}. {advice}") from error
+    listener.setblocking(False)
+    return listener
 
 
 def address_of(host: str, port: int) -> tuple[str, int]:

@@ -11,7 +11,7 @@ from kinefuse.arrays import spans
 from kinefuse.body.editing import FLICKER, PLANTED
 from kinefuse.body.skeleton import LENGTHS
 from kinefuse.files import written_atomically
-from kinefuse.outputs.plots import Chart
+from kinefuse.outputs.charts import Timeline
 from kinefuse.pipeline import Solution
 from kinefuse.solver.faults import Fault
 from kinefuse.solver.parameters import Parameters
@@ -57,9 +57,8 @@ def as_text(solution: Solution) -> str:
         for fault in Fault:
             if incidents := solution.quality.of(segment, fault):
                 times = ", ".join(_when(one.start, one.end) for one in incidents[:LISTED])
-                faults.append(
-                    f"{fault} at {times}" + f" and {len(incidents) - LISTED} more" * (len(incidents) > LISTED)
-                )
+                more = f" and {len(incidents) - LISTED} more" if len(incidents) > LISTED else ""
+                faults.append(f"{fault} at {times}{more}")
         lines.append(f"{segment:16} {'; '.join(faults) or 'good'}")
     return "\n".join(lines)
 
@@ -71,7 +70,7 @@ def _when(start: float, end: float) -> str:
 def write_page(solution: Solution, title: str, path: Path) -> None:
     """Write one HTML file that needs no other."""
     quality, figures = solution.quality, summary(solution)
-    faults, strain, drift, contacts = (Chart(min(solution.motion.time[0], 0), figures["seconds"]) for _ in range(4))
+    faults, strain, drift, contacts = (Timeline(min(solution.motion.time[0], 0), figures["seconds"]) for _ in range(4))
     most = max(quality.drift.max(initial=0), np.radians(0.1))
     for index, segment in enumerate(quality.segments):
         own = [one for fault in reversed(Fault) for one in quality.of(segment, fault)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from kinefuse.arrays import Array, smooth, spans
 from kinefuse.body.motion import Motion
-from kinefuse.body.skeleton import CONTACTS, INDEX, SIDES, SOLES
+from kinefuse.body.skeleton import ARMS, CONTACTS, INDEX, SIDES, SOLES
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.rotations import Y, Z, about, from_rotvec, heading, inverse, kabsch, length, rotate, to_rotvec
 
@@ -24,7 +24,6 @@ def _opposite(name: str) -> str:
 
 _MIRRORED_JOINTS = [INDEX[_opposite(name)] for name in INDEX]
 _MIRRORED_CONTACTS = [[one.name for one in CONTACTS].index(_opposite(contact.name)) for contact in CONTACTS]
-_ARMS = np.array([[INDEX[f"{side}_{part}"] for part in ("upper_arm", "lower_arm", "hand")] for side in SIDES])
 
 
 def _frames(motion: Motion, seconds: float) -> int:
@@ -72,9 +71,9 @@ def arms_apart(motion: Motion, angle: float) -> Motion:
     if not angle:
         return motion
     chest, rotations = motion.rotations[:, INDEX["chest"]], motion.rotations.copy()
-    hanging = np.clip((rotations[:, _ARMS[:, 0]][..., 2] * chest[:, None, :, 2]).sum(2), 0, 1)
+    hanging = np.clip((rotations[:, ARMS[:, 0]][..., 2] * chest[:, None, :, 2]).sum(2), 0, 1)
     turns = from_rotvec((hanging * (-angle, angle))[..., None] * rotate(chest, Y)[:, None])
-    rotations[:, _ARMS] = turns[:, :, None] @ rotations[:, _ARMS]
+    rotations[:, ARMS] = turns[:, :, None] @ rotations[:, ARMS]
     return replace(motion, rotations=rotations)
 
 

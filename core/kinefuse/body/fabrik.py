@@ -76,17 +76,17 @@ def reach(motion: Motion, targets: Mapping[str, ArrayLike], *, move_root: bool =
     def positions() -> Array:
         return root[:, None] + motion.body.positions(rotations)
 
-    def misses(names: list[str]) -> Array:
+    def shortfall(names: list[str]) -> Array:
         """The mean of what the branches lack, which is where their common base is asked to go."""
         at = positions()
         return np.mean([wanted[name] - at[:, INDEX[name]] for name in names], 0)
 
     for done in range(rounds if wanted else 0):
         if done and move_root:
-            root += misses(list(wanted))
+            root += shortfall(list(wanted))
         if upper and (done or upper == ["head"]):
             spine = positions()[:, _SPINE]
-            bent = reach_chain(spine, spine[:, -1] + misses(upper), ITERATIONS)
+            bent = reach_chain(spine, spine[:, -1] + shortfall(upper), ITERATIONS)
             turns = shortest_arc(np.diff(spine, axis=1), np.diff(bent, axis=1))
             rotations[:, _SPINE[:-1]] = turns @ rotations[:, _SPINE[:-1]]
             rotations[:, _RIDERS] = turns[:, -1:] @ rotations[:, _RIDERS]

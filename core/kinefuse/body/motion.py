@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinefuse.arrays import Array, bracket, interpolate
-from kinefuse.body.skeleton import CONTACTS, JOINTS, Body
+from kinefuse.body.skeleton import CONTACTS, JOINT_NAMES, JOINTS, Body
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.rotations import slerp
 
@@ -34,7 +34,7 @@ class Motion:
     @property
     def joint_names(self) -> tuple[str, ...]:
         """The names along the joint axis of `rotations` and `positions`."""
-        return tuple(joint.name for joint in JOINTS)
+        return JOINT_NAMES
 
     @property
     def contact_names(self) -> tuple[str, ...]:

@@ -55,6 +55,7 @@ JOINTS = (
     *_side("right", -1),
 )
 INDEX = {joint.name: index for index, joint in enumerate(JOINTS)}
+JOINT_NAMES = tuple(INDEX)
 PARENTS = tuple(-1 if joint.parent is None else INDEX[joint.parent] for joint in JOINTS)
 _ABOVE = np.array(PARENTS)
 # [j, k]: 1 where joint k is j or lies on its way to the root.
@@ -64,6 +65,8 @@ SEGMENTS = tuple(name for name in INDEX if name not in ("mid_spine", "neck") and
 # (side, thigh | shank | foot | toes)
 LEGS = np.array([[INDEX[f"{side}_{part}"] for part in ("upper_leg", "lower_leg", "foot", "toes")] for side in SIDES])
 FEET = LEGS[:, 2]
+# (side, upper arm | lower arm | hand)
+ARMS = np.array([[INDEX[f"{side}_{part}"] for part in ("upper_arm", "lower_arm", "hand")] for side in SIDES])
 
 # Lengths that can be typed in or learned, each between joint centres: the joints, on each side, whose offsets
 # add up to it. A width spans both sides.
@@ -110,6 +113,11 @@ def part_of(segment: str) -> str:
     return segment.removeprefix("left_").removeprefix("right_")
 
 
+def segments_of(*parts: str) -> tuple[str, ...]:
+    """Those of `SEGMENTS` that are one of these parts, on either side."""
+    return tuple(segment for segment in SEGMENTS if part_of(segment) in parts)
+
+
 def tracked_ancestor(segment: str, tracked: Container[str]) -> str | None:
     """The nearest segment toward the hips that is among `tracked`."""
     above = JOINTS[INDEX[segment]].parent
@@ -128,8 +136,7 @@ def n_pose() -> Array:
 
 def _arms_out(raised: float) -> Array:
     rotations = np.tile(IDENTITY, (len(JOINTS), 1, 1))
-    for side, angle in zip(SIDES, (-raised, raised), strict=True):
-        rotations[[INDEX[f"{side}_{part}"] for part in ("upper_arm", "lower_arm", "hand")]] = about(Y, angle)
+    rotations[ARMS[0]], rotations[ARMS[1]] = about(Y, -raised), about(Y, raised)
     return rotations
 
 

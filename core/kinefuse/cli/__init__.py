@@ -1,4 +1,4 @@
-"""The `kinefuse` command. Each subcommand is a module with `configure` and `run`."""
+"""The `kinefuse` command. Each subcommand is a module of its name, with `configure` and `run`."""
 
 import argparse
 import io
@@ -8,34 +8,17 @@ from collections.abc import Sequence
 
 from kinefuse import __version__
 from kinefuse.cli import batch, camera, convert, doctor, info, live, markers, replay, report, simulate, solve, tracker
-from kinefuse.cli.common import say
+from kinefuse.cli.common import add_commands, say
 from kinefuse.errors import KinefuseError
 
-COMMANDS = {
-    "solve": solve,
-    "info": info,
-    "report": report,
-    "batch": batch,
-    "live": live,
-    "simulate": simulate,
-    "replay": replay,
-    "convert": convert,
-    "tracker": tracker,
-    "camera": camera,
-    "markers": markers,
-    "doctor": doctor,
-}
+COMMANDS = (solve, info, report, batch, live, simulate, replay, convert, tracker, camera, markers, doctor)
 
 
 def parser() -> argparse.ArgumentParser:
     """All commands and their options."""
     top = argparse.ArgumentParser(prog="kinefuse", description="Motion capture from cheap sensors.")
     top.add_argument("--version", action="version", version=f"kinefuse {__version__}")
-    commands = top.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in COMMANDS.items():
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
-        module.configure(command)
-        command.set_defaults(run=module.run)
+    add_commands(top, "COMMAND", *COMMANDS)
     return top
 
 

@@ -1,14 +1,17 @@
-"""Options and output that several commands share."""
+"""The subcommands' set-up, and the options and output that several commands share."""
 
 import argparse
 import json
+import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from kinefuse.body.skeleton import LENGTHS
+from kinefuse.errors import KinefuseError
 from kinefuse.pipeline import Solution, solve
 from kinefuse.progress import Progress
 from kinefuse.simulate.trackers import Network, datagrams, stream
@@ -17,6 +20,42 @@ from kinefuse.sources.net.sockets import LOOPBACK
 from kinefuse.sources.trackers.protocol import DEFAULT_PORT
 from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS, HINTS, MAX_RATE, MIN_RATE, TIME_UNITS
 from kinefuse.takes.take import Take
+
+
+def add_command(commands: Any, name: str, run: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
+    """A subcommand that `run` runs and describes, and that obeys `--json` by way of `report`."""
+    parser = commands.add_parser(name, help=run.__doc__, description=run.__doc__, allow_abbrev=False)
+    parser.set_defaults(run=run)
+    add_json(parser)
+    return parser
+
+
+def add_commands(parser: argparse.ArgumentParser, metavar: str, *modules: ModuleType) -> None:
+    """A subcommand named after each module. One that has subcommands of its own has no `run`."""
+    commands = parser.add_subparsers(required=True, metavar=metavar)
+    for module in modules:
+        name = module.__name__.rpartition(".")[2]
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
+        command.set_defaults(run=getattr(module, "run", None))
+        module.configure(command)
+
+
+def add_repeatable(parser: Any, flag: str, metavar: str, note: str, kind: Callable[[str], object] = str) -> None:
+    """An option that gives a list of all its values."""
+    parser.add_argument(flag, type=kind, action="append", default=[], metavar=metavar, help=f"{note} (repeatable)")
+
+
+def named(kind: Callable[[str], object], form: str) -> Callable[[str], tuple[str, object]]:
+    """An argument type for NAME=VALUE. `form` says how to write it."""
+
+    def pair(text: str) -> tuple[str, object]:
+        name, _, value = text.partition("=")
+        with suppress(ValueError):
+            if value:
+                return name, kind(value)
+        raise argparse.ArgumentTypeError(f"{text} is not {form}")
+
+    return pair
 
 
 def between(low: float, high: float, kind: Callable[[str], float] = float) -> Callable[[str], float]:
@@ -50,24 +89,10 @@ def hints_in(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def add_performer(parser: argparse.ArgumentParser, height: float | None = None) -> None:
     """The options that describe the performer and the ground: `height`, `length` and `flat_floor`."""
-
-    def named_length(text: str) -> tuple[str, float]:
-        name, _, metres = text.partition("=")
-        try:
-            return name, float(metres)
-        except ValueError:
-            raise argparse.ArgumentTypeError(f"{text} is not NAME=METRES, such as upper_leg=0.42") from None
-
     whose = "the take's" if height is None else height
     parser.add_argument("--height", type=float, default=height, metavar="METRES", help=f"default: {whose}")
-    parser.add_argument(
-        "--length",
-        type=named_length,
-        action="append",
-        default=[],
-        metavar="NAME=METRES",
-        help=f"a measured length, in place of the learned one (repeatable): {', '.join(LENGTHS)}",
-    )
+    note = f"a measured length, in place of the learned one: {', '.join(LENGTHS)}"
+    add_repeatable(parser, "--length", "NAME=METRES", note, named(float, "NAME=METRES, such as upper_leg=0.42"))
     parser.add_argument(
         "--flat-floor", action=argparse.BooleanOptionalAction, help="turn it off for stairs, slopes and climbing"
     )
@@ -141,6 +166,30 @@ def send(take: Take, arguments: argparse.Namespace, *, loop: bool = False) -> No
         pass
 
 
+def require_suffix(path: Path, suffix: str, advice: str) -> None:
+    """Refuse an output that is named as another kind of file."""
+    if path.suffix.lower() != suffix:
+        raise KinefuseError(f"{path} does not end in {suffix}. {advice}")
+
+
+@contextmanager
+def on_interrupt(handler: Callable[[], object]) -> Iterator[None]:
+    """Meanwhile, Ctrl+C calls `handler`."""
+    before = signal.signal(signal.SIGINT, lambda *_: handler())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def confirmed(question: str) -> bool:
+    """Whether the user, on a terminal, says yes."""
+    if not sys.stdin.isatty():
+        return False
+    say(f"{question} [y/N]")
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
 def printable(text: str) -> str:
     """Text that may hold others' names, with what would steer the terminal written out."""
     return "".join(one if one.isprintable() or one == "\n" else ascii(one)[1:-1] for one in text)
@@ -166,5 +215,5 @@ def report_take(arguments: argparse.Namespace, take: Take, path: Path) -> None:
     """Report a take that was written."""
     figures = {"output": str(path), "seconds": round(take.end, 3), "trackers": list(take.placement.values())}
     figures["observations"] = [samples.source for samples in take.observations]
-    others = f" and {len(take.observations)} other sources" * bool(take.observations)
+    others = f" and {len(take.observations)} other sources" if take.observations else ""
     report(arguments, f"Wrote {path}: {take.end:.1f} s of {len(take.measurements)} trackers{others}.", figures)

@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import json
 import re
-import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +12,17 @@ from typing import Any
 from kinefuse.alignment.arrangement import FORMAT, SETTINGS, Arrangement
 from kinefuse.alignment.status import SystemStatus
 from kinefuse.body.skeleton import DEFAULT_HEIGHT, Body
-from kinefuse.cli.common import add_json, add_performer, between, report_take, say, warn
+from kinefuse.cli.common import (
+    add_json,
+    add_performer,
+    add_repeatable,
+    between,
+    confirmed,
+    report_take,
+    require_suffix,
+    say,
+    warn,
+)
 from kinefuse.documents import write_json
 from kinefuse.engine.capture import MAX_COUNTDOWN
 from kinefuse.engine.client import CaptureClient
@@ -36,21 +45,9 @@ GATHER = 1.0  # s without a new tracker, after which the suit is taken to be com
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="TAKE.mcap", help="a new take file")
-    parser.add_argument(
-        "--accept",
-        action="append",
-        default=[],
-        metavar="ID[=SEGMENT]",
-        help="use this tracker (repeatable), or `all` for those heard at the start; without it, you are asked",
-    )
-    parser.add_argument(
-        "--plug",
-        type=_plug,
-        action="append",
-        default=[],
-        metavar="KIND[,OPTION=VALUE...]",
-        help=f"a further source or output (repeatable): {', '.join(KINDS)}",
-    )
+    note = "use this tracker, or `all` for those heard at the start; without it, you are asked"
+    add_repeatable(parser, "--accept", "ID[=SEGMENT]", note)
+    add_repeatable(parser, "--plug", "KIND[,OPTION=VALUE...]", f"a further source or output: {', '.join(KINDS)}", _plug)
     parser.add_argument("--no-suit", action="store_true", help="record the plugs alone, and wait for no tracker")
     parser.add_argument(
         "--n-pose", action="store_true", help="with --no-suit: learn from an N-pose how a headset's trackers sit"
@@ -77,8 +74,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
     output, body = arguments.output, Body(arguments.height, dict(arguments.length))
-    if output.suffix.lower() != SUFFIX:
-        raise KinefuseError(f"{output} does not end in {SUFFIX}. Record a take file, then run `kinefuse solve` on it.")
+    require_suffix(output, SUFFIX, "Record a take file, then run `kinefuse solve` on it.")
     refuse_existing(output)
     require_writable(output)
     arrangement = _read_arrangement(arguments.alignments) if arguments.alignments else {}
@@ -93,10 +89,12 @@ def run(arguments: argparse.Namespace) -> None:
             except KinefuseError as error:
                 warn([f"SlimeVR trackers will not be heard. {error}"])
         if arguments.no_suit and arguments.n_pose:
-            _await_headset(client, arguments.wait)
+            refusal = "No headset is heard, and an N-pose needs one. Start it, or leave out `--n-pose`."
+            _await(client, _hears_headset, arguments.wait, refusal)
             client.calibrate(body, arguments.countdown)
         elif arguments.no_suit:
-            _await_observations(client, arguments.wait)
+            refusal = "No source has sent anything. Add one with `--plug`, and start it."
+            _await(client, lambda status: status.phase is Phase.LIVE, arguments.wait, refusal)
         else:
             client.place(_choose(client, arguments.accept, arguments.wait))
             client.calibrate(body, arguments.countdown, flat_floor=arguments.flat_floor is not False)
@@ -125,13 +123,8 @@ def _read_arrangement(path: Path) -> dict[str, Any]:
     return stored
 
 
-def _await_headset(client: CaptureClient, wait: float) -> None:
-    def heard(status: Status) -> bool:
-        return any("head" in system.seats.values() for system in status.systems)
-
-    deadline = time.monotonic() + wait
-    if not heard(_follow(client, lambda status: heard(status) or time.monotonic() > deadline)):
-        raise KinefuseError("No headset is heard, and an N-pose needs one. Start it, or leave out `--n-pose`.")
+def _hears_headset(status: Status) -> bool:
+    return any("head" in system.seats.values() for system in status.systems)
 
 
 def _plug(text: str) -> tuple[str, dict[str, Any]]:
@@ -146,12 +139,12 @@ def _plug(text: str) -> tuple[str, dict[str, Any]]:
     return kind, options
 
 
-def _await_observations(client: CaptureClient, wait: float) -> None:
+def _await(client: CaptureClient, ready: Callable[[Status], bool], wait: float, refusal: str) -> None:
     deadline = time.monotonic() + wait
-    status = _follow(client, lambda status: status.phase is Phase.LIVE or time.monotonic() > deadline)
-    if status.phase is not Phase.LIVE:
+    status = _follow(client, lambda status: ready(status) or time.monotonic() > deadline)
+    if not ready(status):
         warn(status.warnings)
-        raise KinefuseError("No source has sent anything. Add one with `--plug`, and start it.")
+        raise KinefuseError(refusal)
 
 
 def _follow(client: CaptureClient, done: Callable[[Status], bool]) -> Status:
@@ -181,7 +174,7 @@ def _choose(client: CaptureClient, accept: list[str], wait: float) -> dict[str, 
     heard = _gather(client, set(named), wait)
     for device, segment in heard.items():
         say(f"  {device}  {named.get(device) or segment or 'no body part set'}")
-    if not accept and not _confirmed():
+    if not accept and not confirmed("Use these trackers?"):
         raise KinefuseError("No tracker is accepted. Add `--accept all`, or `--accept ID` for each one of yours.")
     placement = {}
     for device in heard if not accept or "all" in accept else named:
@@ -209,10 +202,3 @@ def _gather(client: CaptureClient, named: set[str], wait: float) -> dict[str, st
     if missing := sorted(named - set(heard)):
         raise KinefuseError(f"Not heard: {', '.join(missing)}. Switch them on, or accept from: {', '.join(heard)}.")
     return heard
-
-
-def _confirmed() -> bool:
-    if not sys.stdin.isatty():
-        return False
-    say("Use these trackers? [y/N]")
-    return sys.stdin.readline().strip().lower() in ("y", "yes")

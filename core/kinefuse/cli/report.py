@@ -3,9 +3,8 @@
 import argparse
 from pathlib import Path
 
-from kinefuse.cli.common import add_json, add_solving, report, solved, warn
+from kinefuse.cli.common import add_json, add_solving, report, require_suffix, solved, warn
 from kinefuse.cli.take_options import add_reading, read
-from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable
 from kinefuse.report import as_text, summary, write_page
 
@@ -24,8 +23,7 @@ def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
     name = arguments.take.resolve().name
     output = arguments.output or Path(f"{name.removesuffix('.mcap')}-report.html")
-    if output.suffix.lower() != ".html":
-        raise KinefuseError(f"{output} does not end in .html. The plots are a web page; --json gives the figures.")
+    require_suffix(output, ".html", "The plots are a web page; --json gives the figures.")
     take = read(arguments)
     require_writable(output)
     solution = solved(take, arguments)

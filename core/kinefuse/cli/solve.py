@@ -5,9 +5,8 @@ from pathlib import Path
 
 from kinefuse.body.motion import MAX_FPS, MIN_FPS
 from kinefuse.body.skeleton import LENGTHS
-from kinefuse.cli.common import add_json, add_solving, between, report, solved, warn
+from kinefuse.cli.common import add_json, add_solving, between, report, require_suffix, solved, warn
 from kinefuse.cli.take_options import add_reading, read
-from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable
 from kinefuse.outputs.bvh import DEFAULT_FPS, write_bvh
 
@@ -24,8 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
     output = arguments.output
-    if output.suffix.lower() != ".bvh":
-        raise KinefuseError(f"{output} does not end in .bvh. This command writes BVH; the add-on exports FBX and glTF.")
+    require_suffix(output, ".bvh", "This command writes BVH; the add-on exports FBX and glTF.")
     take = read(arguments)
     require_writable(output)
     solution = solved(take, arguments)

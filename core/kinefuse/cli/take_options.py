@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from kinefuse.cli.common import add_log_form, add_take, hints_in, say
+from kinefuse.cli.common import add_log_form, add_repeatable, add_take, confirmed, hints_in, say
 from kinefuse.takes import read_take
 from kinefuse.takes.logs.assignment import UnassignedError
 from kinefuse.takes.take import Take
@@ -24,14 +24,14 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
     add_take(parser)
     group = parser.add_argument_group("for logs that do not speak for themselves")
-    note = "a piece of a tracker's name or id, and its body part or `none` (repeatable)"
-    group.add_argument("--assign", type=assignment, action="append", metavar="NAME=PART", help=note)
+    note = "a piece of a tracker's name or id, and its body part or `none`"
+    add_repeatable(group, "--assign", "NAME=PART", note, assignment)
     group.add_argument(
         "--accept-proposal", action="store_true", help="give the others the parts that their motion suggests"
     )
     add_log_form(group)
-    note = "when a log with a clock of its own begins (repeatable); with no name, when the others do"
-    group.add_argument("--start", type=start, action="append", metavar="[NAME=]SECONDS", help=note)
+    note = "when a log with a clock of its own begins; with no name, when the others do"
+    add_repeatable(group, "--start", "[NAME=]SECONDS", note, start)
 
 
 def read(arguments: argparse.Namespace) -> Take:
@@ -46,7 +46,6 @@ def read(arguments: argparse.Namespace) -> Take:
         say("The trackers' names tell no body parts. Their motion suggests:")
         for name, segment in error.proposal.items():
             say(f"  {segment:16} {name}")
-        say("Use these? [y/N]")
-        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        if not confirmed("Use these?"):
             raise
         return read_take(arguments.take, **hints | {"assign": hints.get("assign", {}) | error.proposal})

@@ -49,6 +49,7 @@ def _sensor_errors(stored: Any) -> SensorErrors:
 def read_recording(path: Path, **hints: Any) -> tuple[ImuSamples, list[str]]:
     """One sensor's log, and warnings."""
     take = read_take(path, assign={path.stem: "hips"}, **hints)  # any part will do
-    if len(take.measurements) != 1 or not isinstance(samples := take.measurements[0], ImuSamples):
+    samples = take.measurements[0] if len(take.measurements) == 1 else None
+    if not isinstance(samples, ImuSamples):
         raise KinefuseError(f"{path} is not the log of one gyro and accelerometer. Give one sensor's file.")
     return samples, list(take.warnings)

@@ -34,6 +34,8 @@ _LIBRARIES = {
     "c3d": "c3d",
     "pyserial": "serial",
     "python-osc": "pythonosc",
+    "beautifulsoup4": "bs4",
+    "tomli-w": "tomli_w",
 }
 _EXTRAS = {"flashing": ("flash", "esptool"), "SteamVR": ("steamvr", "openvr")}
 _PORTS = {
@@ -99,22 +101,19 @@ def _self_test() -> str:
     """A linear-algebra library that does not fit the processor gives wrong numbers, and no error."""
     truth = perform(Body(), 9.0)
     solved = solve(record(truth, SUITS[6], seed=1)).motion
-    miss = float(np.linalg.norm(solved.root[-1] - truth.root[-1]))
-    if not miss < MAX_SELF_TEST_ERROR:
-        raise KinefuseError(f"A simulated walk ends {miss:.2f} m off. Install newer numpy and scipy.")
-    return f"a simulated walk ends {100 * miss:.0f} cm from the truth"
+    distance = float(np.linalg.norm(solved.root[-1] - truth.root[-1]))
+    if not distance < MAX_SELF_TEST_ERROR:
+        raise KinefuseError(f"A simulated walk ends {distance:.2f} m off. Install newer numpy and scipy.")
+    return f"a simulated walk ends {100 * distance:.0f} cm from the truth"
 
 
 def _network(host: str) -> Iterator[Check]:
     address = own_address() if host == ALL_NETWORKS else host
     if address.startswith("127."):
-        yield Check(
-            "network", State.NOTE, f"{address} is this computer alone. Wireless trackers need its Wi-Fi or LAN."
-        )
+        state, text = State.NOTE, f"{address} is this computer alone. Wireless trackers need its Wi-Fi or LAN."
     else:
-        yield Check(
-            "network", State.GOOD, f"trackers should send to {address}. Let the ports below through the firewall."
-        )
+        state, text = State.GOOD, f"trackers should send to {address}. Let the ports below through the firewall."
+    yield Check("network", state, text)
     for name, (port, owner) in _PORTS.items():
         try:
             listen(host, port, owner).close()
@@ -125,11 +124,8 @@ def _network(host: str) -> Iterator[Check]:
 
 def _serial_ports() -> Iterator[Check]:
     if not (ports := serial_port.ports()):
-        yield Check(
-            "serial ports",
-            State.NOTE,
-            "none. A board needs a cable that carries data, and perhaps a CP210x or CH340 driver.",
-        )
+        advice = "A board needs a cable that carries data, and perhaps a CP210x or CH340 driver."
+        yield Check("serial ports", State.NOTE, f"none. {advice}")
     for port in ports:
         # Opening a port would reset its board. Windows has no permissions for ports.
         if os.name == "nt" or os.access(port.name, os.R_OK | os.W_OK):

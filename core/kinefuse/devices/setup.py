@@ -48,13 +48,13 @@ class BoardInfo:
         lines = [
             ("Device", self.device),
             ("Firmware", f"{self.firmware}, on {BOARDS.get(self.board, self.board)}"),
-            ("Sensor", sensor + ", calibrated" * self.calibrated),
+            ("Sensor", f"{sensor}, calibrated" if self.calibrated else sensor),
             ("State", self.state + (f", as {self.address}" if self.address else "")),
         ]
         if self.firmware == "tracker":
             lines += [
                 ("Battery", "not measured" if self.battery is None else f"{self.battery}%"),
-                ("Wi-Fi", (self.wifi or "not set") + ", with a password" * self.has_password),
+                ("Wi-Fi", (self.wifi or "not set") + (", with a password" if self.has_password else "")),
                 ("Host", f"{self.host or 'any'}, port {self.port}"),
                 ("Body part", self.part or "not set"),
                 ("Mode", self.mode),
@@ -149,7 +149,7 @@ def configure(connection: Connection, changes: Mapping[str, Any]) -> BoardInfo:
         )
         if not same:
             raise KinefuseError(f"The board on {connection.port} did not keep its {name}. Flash it again.")
-    deadline = time.monotonic() + JOIN_WAIT * ("wifi" in changes)
+    deadline = time.monotonic() + (JOIN_WAIT if "wifi" in changes else 0)
     # An ESP32 reports its last refusal until it has joined, even with a new password. So no refusal ends the wait.
     while (info := describe(connection)).state not in (*_JOINED, "ready") and time.monotonic() < deadline:
         time.sleep(0.3)

@@ -1,12 +1,11 @@
 """Send records to any number of TCP clients, and never wait for one."""
 
 import contextlib
-import errno
 import os
 import select
 import socket
 
-from kinefuse.errors import KinefuseError
+from kinefuse.plugin import bind
 
 MAX_CLIENTS = 16
 _BUFFER = 8192  # bytes; what a slow client finds queued is at most about a second old
@@ -17,21 +16,10 @@ class Broadcaster:
 
     def __init__(self, host: str, port: int) -> None:
         """Port 0 picks a free one."""
-        self._listener = socket.socket(socket.AF_INET, socket.SOCK_STREAM)
-        try:
-            # On Windows, this option would let two servers share a port.
-            self._listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name != "nt")
-            self._listener.bind((host, port))
-            self._listener.listen(MAX_CLIENTS)
-        except (OSError, OverflowError, TypeError, ValueError) as error:
-            self._listener.close()
-            taken = isinstance(error, OSError) and error.errno == errno.EADDRINUSE
-            raise KinefuseError(
-                f"TCP port {port} is in use, most likely by another kinefuse. Close that, or choose another port."
-                if taken
-                else f"Cannot serve on {host!r}, TCP port {port}: {error}. Use one of this computer's addresses."
-            ) from error
-        self._listener.setblocking(False)
+        listener = socket.socket(socket.AF_INET, socket.SOCK_STREAM)
+        # On Windows, this option would let two servers share a port.
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name != "nt")
+        self._listener = bind(listener, host, port, "another kinefuse")
         self.port: int = self._listener.getsockname()[1]
         self.skipped = 0  # sendings that slow clients have missed
         self._unsent: dict[socket.socket, bytes] = {}

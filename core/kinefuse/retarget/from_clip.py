@@ -7,7 +7,7 @@ from kinefuse.body.editing import with_guessed_contacts
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import CONTACTS, INDEX, SIDES, Body
 from kinefuse.body.untracked import complete
-from kinefuse.geometry.rotations import IDENTITY, Z, inverse, length
+from kinefuse.geometry.rotations import IDENTITY, Z, length
 from kinefuse.retarget.humanoid import resolve
 from kinefuse.retarget.rest_pose import Stature
 from kinefuse.retarget.rig import Rig
@@ -24,19 +24,12 @@ def adopt(clip: Clip, name: str) -> Motion:
     bones = resolve(rig)
     stature, usual = Stature(rig, bones), Body()
     metres, to_body = usual.leg_length / stature.leg_length, stature.rig_from_body.T
-    measured = {"hip_width": length(np.subtract(*stature.hip_joints))} | dict(
-        zip(("upper_leg", "lower_leg"), stature.leg_bones.mean(0), strict=True)
-    )
+    thigh, shank = stature.leg_bones.mean(0)
+    measured = {"hip_width": length(np.subtract(*stature.hip_joints)), "upper_leg": thigh, "lower_leg": shank}
     body = Body.nearest(usual.height, {part: metres * float(size) for part, size in measured.items()})
 
     bones["chest"] = rig.shared_lineage([bones[f"{side}_upper_arm"] for side in SIDES])[-1]
-    pose = {
-        segment: to_body
-        @ clip.turns[:, bone]
-        @ inverse(stature.to_n_pose.get(segment, IDENTITY))
-        @ stature.rig_from_body
-        for segment, bone in bones.items()
-    }
+    pose = {name: to_body @ clip.turns[:, bone] @ stature.rig_from_segment(name) for name, bone in bones.items()}
     rotations = complete(pose)
     for toes in (segment for segment in pose if segment.endswith("toes")):
         rotations[:, INDEX[toes]] = pose[toes]

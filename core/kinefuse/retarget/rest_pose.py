@@ -37,6 +37,10 @@ class Stature:
         self._mixed = np.flatnonzero(self._share)
         self._rest = inverse(self.rig_from_body) @ [self.to_n_pose.get(share[0], IDENTITY) for share in shares.values()]
 
+    def rig_from_segment(self, segment: str) -> Array:
+        """How a segment is turned while the rig is at rest."""
+        return inverse(self.to_n_pose.get(segment, IDENTITY)) @ self.rig_from_body
+
     def turns(self, rotations: Array) -> Array:
         """Each driven bone's turn from rest in the rig's space, for the body's `rotations` (frames, joints, 3, 3)."""
         own, mixed = rotations[:, self._first], self._mixed

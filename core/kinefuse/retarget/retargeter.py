@@ -22,7 +22,7 @@ class Style:
 
     bones: BoneMap = field(default_factory=dict, hash=False)  # empty to have them found
     arm_spacing: float = 0.0  # rad by which hanging arms are held further out
-    fingers: str | None = "RELAXED"  # one of extras.FINGERS, or none to leave them alone
+    fingers: str | None = "RELAXED"  # one of helper_bones.FINGERS, or none to leave them alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Retargeter:
         return -1 if line[0] == self.root_bone else -2
 
     def _plan_twists(self, rig: Rig, bones: dict[str, int], *, wanted: bool) -> None:
-        twists, driven = list(twist_bones(rig, bones)) * wanted, self.stature.driven
+        twists, driven = list(twist_bones(rig, bones)) if wanted else [], self.stature.driven
         self._twist_bones = [twist.bone for twist in twists]
         joints, axes, shares = [], [], []
         for twist in twists:
@@ -91,7 +91,7 @@ class Retargeter:
             joints.append([driven.index(bone) for bone in (own, above, below)])
             axes.append(unit(rig.heads[below] - rig.heads[own]))
             # A forearm's twist belongs to the forearm, so none of it spreads up past the elbow.
-            shares.append([1 - twist.share, twist.share * (twist.segment == limb[1])])
+            shares.append([1 - twist.share, twist.share if twist.segment == limb[1] else 0.0])
         self._twist_joints, self._twist_axes, self._twist_shares = np.array(joints), np.array(axes), np.array(shares)
 
     def _plan_riders(self, rig: Rig, place: dict[int, int], carried: dict[int, int], hips: int) -> None:
@@ -106,15 +106,12 @@ class Retargeter:
     def _fingers(self, rig: Rig, bones: dict[str, int], *, renamed: bool) -> dict[int, Array]:
         curls: dict[int, Array] = {}
         for side, inward in zip(SIDES, (-X, X), strict=True):
-            at_rest = inverse(self.stature.to_n_pose[f"{side}_hand"]) @ self.stature.rig_from_body
+            at_rest = self.stature.rig_from_segment(f"{side}_hand")
             if self.style.fingers:
                 curls |= finger_curls(rig, bones[f"{side}_hand"], at_rest @ inward, at_rest @ -Y, self.style.fingers)
         if renamed:
-            return {
-                rig.bones.index(name): curl
-                for bone, curl in curls.items()
-                if (name := rig.bones[bone][4:]) in rig.bones
-            }
+            controls = {rig.bones[bone][len("ORG-") :]: curl for bone, curl in curls.items()}
+            return {rig.bones.index(name): curl for name, curl in controls.items() if name in rig.bones}
         return curls
 
     def apply(self, motion: Motion, ground: Array | None = None) -> RigMotion:
@@ -160,18 +157,8 @@ class Retargeter:
         own, axes = turns[:, self._twist_joints[:, 0]], self._twist_axes
         relative = inverse(own)[:, :, None] @ turns[:, self._twist_joints[:, 1:]]
         # The twist about the bone, from the quaternion's parts. It fades where a half turn's swing leaves it undefined.
-        along = np.einsum(
-            "...i,...i",
-            np.stack(
-                [
-                    relative[..., 2, 1] - relative[..., 1, 2],
-                    relative[..., 0, 2] - relative[..., 2, 0],
-                    relative[..., 1, 0] - relative[..., 0, 1],
-                ],
-                -1,
-            ),
-            axes[:, None],
-        )
+        axial = (relative - inverse(relative))[..., [2, 0, 1], [1, 2, 0]]  # the vector of the skew-symmetric part
+        along = np.einsum("...i,...i", axial, axes[:, None])
         level = np.einsum("...i,...i", rotate(relative, axes[:, None]), axes[:, None])
         twist = np.arctan2(along, np.einsum("...ii", relative) - level)
         twist *= np.clip(3 * (1 + level), 0, 1) * np.clip((np.pi - np.abs(twist)) / 0.6, 0, 1)

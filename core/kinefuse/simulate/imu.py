@@ -7,7 +7,7 @@ import numpy as np
 
 from kinefuse.arrays import Array, smooth
 from kinefuse.body.motion import Motion
-from kinefuse.body.skeleton import INDEX, SEGMENTS, part_of
+from kinefuse.body.skeleton import INDEX, segments_of
 from kinefuse.geometry.rotations import IDENTITY, Z, from_quaternion, from_rotvec, inverse, rotate, to_rotvec
 from kinefuse.measurements import GRAVITY, ImuSamples
 from kinefuse.takes.take import Take
@@ -41,19 +41,13 @@ class Chip:
 
 
 SUIT_CHIP = Chip()
-
-
-def _suit(*parts: str) -> tuple[str, ...]:
-    return tuple(segment for segment in SEGMENTS if part_of(segment) in parts)
-
-
 _LOWER_BODY = ("hips", "chest", "upper_leg", "lower_leg")
 _WHOLE_BODY = (*_LOWER_BODY, "head", "upper_arm", "lower_arm")
 SUITS = {
-    6: _suit(*_LOWER_BODY),
-    11: _suit(*_WHOLE_BODY),
-    15: _suit(*_WHOLE_BODY, "foot", "hand"),
-    17: _suit(*_WHOLE_BODY, "foot", "hand", "shoulder"),
+    6: segments_of(*_LOWER_BODY),
+    11: segments_of(*_WHOLE_BODY),
+    15: segments_of(*_WHOLE_BODY, "foot", "hand"),
+    17: segments_of(*_WHOLE_BODY, "foot", "hand", "shoulder"),
 }
 
 
@@ -64,11 +58,11 @@ def record(motion: Motion, segments: Sequence[str], seed: int) -> Take:
     for segment in segments:
         joint = INDEX[segment]
         random = np.random.default_rng([seed, joint])
-        bone = motion.body.tips[joint] * (part_of(segment) != "hips")
+        bone = np.zeros(3) if segment == "hips" else motion.body.tips[joint]
         around = random.uniform(0, 2 * np.pi)
-        spot = bone * random.uniform(0.35, 0.75) + STRAP_RADIUS * np.array([np.cos(around), np.sin(around), 0])
+        lever_arm = bone * random.uniform(0.35, 0.75) + STRAP_RADIUS * np.array([np.cos(around), np.sin(around), 0])
         world_from_segment = motion.rotations[:, joint]
-        place = positions[:, joint] + rotate(world_from_segment, spot)
+        place = positions[:, joint] + rotate(world_from_segment, lever_arm)
         load = smooth(rotate(inverse(world_from_segment), _acceleration(place, step)), round(FLESH_TIME / step))
         wobble = from_rotvec(load @ random.normal(0, FLESH_TURN, (3, 3)))
         world_from_sensor = world_from_segment @ wobble @ from_quaternion(random.normal(size=4))

@@ -25,6 +25,7 @@ LINEAR_RATE, IMU_RATE = 700.0, 1000.0  # Hz
 LINEAR_NOISE, PAPER_NOISE = 3.0, 300.0  # pixels: 1 mm once triangulated, and the paper's 1 mm on the sensor
 PINHOLE_SIZE, PINHOLE_VIEW, PINHOLE_RATE, PINHOLE_NOISE = (1280, 1024), 82.0, 120.0, 0.25
 LEAST_NOISE = 0.01  # pixels that a reading is weighed by, however exact it is
+ROUNDING_NOISE = 0.3  # likewise for a linear detector, which gives whole pixels
 RAY_RATE = 100.0  # Hz
 MAX_CAMERAS, MAX_SECONDS = 64, 600
 
@@ -165,31 +166,25 @@ def film(
     time, random = stage.clock(optics.rate), np.random.default_rng([seed, 0])
     points, clear = stage.points(time), (sightlines or stage.sightlines(optics.cameras)).at(time)
     observations: list[Samples] = []
+    sigma = max(optics.noise, ROUNDING_NOISE if optics.linear else LEAST_NOISE)
     for index, camera in enumerate(optics.cameras):
         for sensor in optics.sensors(camera):
             pixels = sensor.project(points)[..., : 1 if optics.linear else 2]
             pixels += random.normal(0, optics.noise, pixels.shape)
             pixels, seen = pixels.round() if optics.linear else pixels, clear[..., index] & in_view(sensor, points)
-            observations += [
-                Sightings(
-                    f"{sensor.name}/{name}",
-                    time[kept] + sensor.delay,
-                    read[kept],
-                    max(optics.noise, 0.3 * optics.linear, LEAST_NOISE),
-                )
-                for name, read, kept in zip(stage.markers, pixels.swapaxes(0, 1), seen.T, strict=True)
-                if kept.any()
-            ]
+            for name, read, kept in zip(stage.markers, pixels.swapaxes(0, 1), seen.T, strict=True):
+                if kept.any():
+                    observations.append(
+                        Sightings(f"{sensor.name}/{name}", time[kept] + sensor.delay, read[kept], sigma)
+                    )
     if not observations:
         raise KinefuseError("No camera sees any marker. Check the coverage, and move the cameras.")
     time, chip = stage.clock(imu_rate), Chip.at_rate(imu_rate)
     for index, target in enumerate(stage.targets):
         if target.imu is not None:
             position, rotation = target.path.at(time)
-            place, random = (
-                position + rotation @ next(iter(target.markers.values())),
-                np.random.default_rng([seed, 1, index]),
-            )
+            place = position + rotation @ next(iter(target.markers.values()))
+            random = np.random.default_rng([seed, 1, index])
             values = sense(rotation @ target.imu, place, 1 / imu_rate, random, chip)
             observations.append(ImuSamples(f"{IMU}/{target.name}", time, values, chip.gyro_noise))
     bodies = {

@@ -7,7 +7,7 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.body.skeleton import INDEX, LIMB_BONES, SIDES, Body, n_pose, part_of, tracked_ancestor
-from kinefuse.geometry.rotations import IDENTITY, X, Y, Z, inverse, length, unit
+from kinefuse.geometry.rotations import X, Y, Z, length, unit
 from kinefuse.retarget.humanoid import BoneMap, resolve
 from kinefuse.retarget.rest_pose import Stature
 from kinefuse.retarget.rig import Rig
@@ -67,10 +67,11 @@ def worn(body: Body, outfit: str) -> dict[str, dict[str, Array]]:
         part, bone = part_of(segment), body.tips[INDEX[segment]]
         outward = {"hips": Y, "chest": Y, "head": -Y, "foot": Z}.get(part, X if segment.startswith("left") else -X)
         outward = unit(outward - unit(bone) * (outward @ unit(bone)))
-        spot = bone / 2 + outward * (RADII[part] * body.height + STANDOFF)
+        middle = bone / 2 + outward * (RADII[part] * body.height + STANDOFF)
         along, across = unit(bone) * min(length(bone) / 2, 0.08), np.cross(unit(bone), outward) * 0.05
-        plate = {f"{segment}_{n + 1}": spot + arm for n, arm in enumerate((along, across - along / 2, -across - along))}
-        found[segment] = plate if outfit == CLUSTERS else {segment: spot}
+        corners = along, across - along / 2, -across - along
+        plate = {f"{segment}_{number}": middle + corner for number, corner in enumerate(corners, 1)}
+        found[segment] = plate if outfit == CLUSTERS else {segment: middle}
     return found
 
 
@@ -120,17 +121,11 @@ class Wearer:
             }.get(part_of(segment), [segment])
             start = joints[INDEX[segment]] - joints[[INDEX[anchor] for anchor in anchors]].mean(0)
             origin = np.mean([stature.at[anchor] for anchor in anchors], 0)
-            rig_from_segment = inverse(stature.to_n_pose.get(segment, IDENTITY)) @ stature.rig_from_body
+            rig_from_segment = stature.rig_from_segment(segment)
             bone = self._rig.bones[self._bones.get(segment, self._bones["chest"])]
             along = unit(self._body.tips[INDEX[segment]])
-            found += [
-                Fitted(
-                    name,
-                    segment,
-                    bone,
-                    origin + self._scale * rig_from_segment @ (start + offset),
-                    rig_from_segment @ unit(offset - along * (along @ offset)),
-                )
-                for name, offset in markers.items()
-            ]
+            for name, offset in markers.items():
+                position = origin + self._scale * rig_from_segment @ (start + offset)
+                outward = rig_from_segment @ unit(offset - along * (along @ offset))
+                found.append(Fitted(name, segment, bone, position, outward))
         return found

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from kinefuse.arrays import Array, interpolate
-from kinefuse.documents import Format, write_json
+from kinefuse.documents import Format, numbers_at, write_json
 from kinefuse.errors import KinefuseError
 from kinefuse.files import as_cell, from_cell, read_text, written_atomically
 from kinefuse.geometry.poses import Pose
@@ -54,9 +54,7 @@ def read_optics(path: Path) -> tuple[Optics, list[str], float | None]:
 
 
 def _vector(stored: Mapping[str, Any]) -> Array:
-    if not (np.abs(vector := np.array([stored[axis] for axis in "xyz"], float)) < 1e4).all():
-        raise ValueError("a position is out of range")
-    return _SWAP @ vector
+    return _SWAP @ np.array([numbers_at(stored, axis, limit=1e4) for axis in "xyz"])
 
 
 def _camera(entry: Mapping[str, Any]) -> Camera:
@@ -147,28 +145,24 @@ def write_truth(path: Path, stage: Stage, optics: Optics, sightlines: Sightlines
     points, clear, tables = stage.points(time), sightlines.at(time), list[Array]()
     for target in stage.targets:
         turned = target.path.at(time)[1] @ (IDENTITY if target.imu is None else target.imu)
-        felt = imus.get(f"{IMU}/{target.name}", np.full((len(time), 6), np.nan))
+        measured = imus.get(f"{IMU}/{target.name}", np.full((len(time), 6), np.nan))
         for _ in target.markers:
             place = points[:, len(tables)] @ _SWAP
-            sensed = [felt[:, 3:] @ _SWAP, -felt[:, :3] @ _SWAP]  # a turn changes its sign with the frame's hand
+            sensed = [
+                measured[:, 3:] @ _SWAP,
+                -measured[:, :3] @ _SWAP,
+            ]  # a turn changes its sign with the frame's hand
             tables.append(
                 np.hstack([place, to_quaternion(_SWAP @ turned @ _SWAP), *sensed, np.gradient(place, time, axis=0)])
             )
-            felt = np.full_like(felt, np.nan)
+            measured = np.full_like(measured, np.nan)
     with written_atomically(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         table = csv.writer(file)
         table.writerow(_HEADER.split(","))
         for frame, (moment, rows) in enumerate(zip(time, np.stack(tables, 1).round(9), strict=True)):
             for marker, row, seen in zip(stage.markers, rows.tolist(), clear[frame], strict=True):
-                table.writerow(
-                    [
-                        frame,
-                        round(moment, 9),
-                        as_cell(marker),
-                        as_cell(";".join(names[seen])),
-                        *("" if np.isnan(one) else one for one in row),
-                    ]
-                )
+                cells = ("" if np.isnan(one) else one for one in row)
+                table.writerow([frame, round(moment, 9), as_cell(marker), as_cell(";".join(names[seen])), *cells])
     cameras = [
         _entry(true, given, optics)
         for true, given in zip(optics.cameras, optics.calibrated or optics.cameras, strict=True)

@@ -42,7 +42,7 @@ class _Plan:
         """Take `count` steps and close the feet. All but the `straight` first ones share the `turn`."""
         sizes = [1.0] * count if rise else [0.6, 0.9, *[1.0] * (count - 4), 0.9, 0.6]
         for number, size in enumerate([*sizes, 0]):
-            turned = turn / (count - straight) * (straight <= number < count)
+            turned = turn / (count - straight) if straight <= number < count else 0.0
             self.place += -1j * np.exp(1j * (self.facing + turned / 2)) * stride * size
             self.facing, self.level = self.facing + turned, self.level + rise * size
             step = self._footfall(number % 2, swing, **style)

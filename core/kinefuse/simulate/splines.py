@@ -1,4 +1,4 @@
-"""Frames of any motion as a smooth path, whose accelerations an IMU could have felt.
+"""Frames of any motion as a smooth path, whose accelerations an IMU could have measured.
 
 Differences of raw frames would turn their rounding and jitter into forces. So the frames are smoothed as by a quintic
 smoothing spline, in linear time, and a quintic spline through the result is read at any rate. scipy has both in

@@ -10,7 +10,7 @@ from pythonosc.osc_message_builder import OscMessageBuilder, build_msg
 
 from kinefuse.arrays import Array
 from kinefuse.body.motion import Motion
-from kinefuse.body.skeleton import INDEX, SIDES
+from kinefuse.body.skeleton import INDEX, JOINT_NAMES, SIDES
 from kinefuse.body.unity import VMC_PORT
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY, Y_UP_FROM_Z_UP, inverse, rotate, to_quaternion
@@ -18,7 +18,7 @@ from kinefuse.outputs import vrchat
 from kinefuse.outputs.osc import bundles
 from kinefuse.outputs.vmc import ending, skeleton, unity_poses
 from kinefuse.sources.systems import mocopi, mvn, osc_joints, vmc
-from kinefuse.sources.systems.skeletons import CONTROLLER_FROM_HAND, JOINT_NAMES, T_POSE
+from kinefuse.sources.systems.skeletons import CONTROLLER_FROM_HAND, T_POSE
 
 # Each device's address and serial, its segment, where on that it sits in metres, and device_from_segment.
 _DEVICES = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from kinefuse.arrays import Array, interpolate, smooth
 from kinefuse.body.motion import Motion
-from kinefuse.body.skeleton import INDEX, SEGMENTS, part_of
+from kinefuse.body.skeleton import INDEX, segments_of
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import Z, about, from_quaternion, from_rotvec, length, rotate
 from kinefuse.measurements import PoseSamples
@@ -29,7 +29,7 @@ class Tracking:
 
 
 def _named(*parts: str) -> dict[str, str]:
-    return {segment: segment for segment in SEGMENTS if part_of(segment) in parts}
+    return {segment: segment for segment in segments_of(*parts)}
 
 
 _JOINTS = ("hips", "chest", "head", "upper_arm", "lower_arm", "hand", "upper_leg", "lower_leg", "foot")

@@ -20,14 +20,7 @@ SYSTEM = "markers"  # "markers/<name>" are a marker's positions
 NOISE = 0.001  # m; solving adapts it
 MAX_BYTES, MAX_MARKERS, MAX_LABEL = 2**30, 255, 100
 _METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254}
-_NO_MARKERS = (
-    "ANGLES",
-    "FORCES",
-    "MOMENTS",
-    "POWERS",
-    "SCALARS",
-    "REACTIONS",
-)  # a gait model's results, stored as points
+_NO_MARKERS = ("ANGLES", "FORCES", "MOMENTS", "POWERS", "SCALARS", "REACTIONS")  # a gait model's results, as points
 _MAGIC = 0x50
 _FLOOR = 0.15  # m from zero, within which the lowest markers stand on the floor
 
@@ -73,7 +66,7 @@ def read_c3d(path: Path) -> Take:
             raise KinefuseError(f"{path} is no C3D file that can be read ({error}). Export it again.") from None
     if len(frames) == 0:
         raise KinefuseError(f"{path} has no frames. Copy or export it again.")
-    remarks = [f"{path.name} is cut short after {len(frames)} of {promised} frames."] * (len(frames) < promised)
+    remarks = [f"{path.name} is cut short after {len(frames)} of {promised} frames."] if len(frames) < promised else []
     if unit not in _METRES:
         if unit:
             raise KinefuseError(f"{path} gives its unit as {unit!r}. Export it in one of: {', '.join(_METRES)}.")
@@ -96,13 +89,8 @@ def read_c3d(path: Path) -> Take:
         if when.any()
     ]
     expected = [name for name, wanted in zip(names, kept, strict=True) if wanted]
-    return Take(
-        (),
-        {},
-        warnings=tuple(remarks),
-        observations=tuple(observations),
-        setups={SYSTEM: {"version": 1, "markers": expected}},
-    )
+    setups = {SYSTEM: {"version": 1, "markers": expected}}
+    return Take((), {}, warnings=tuple(remarks), observations=tuple(observations), setups=setups)
 
 
 def _texts(reader: Any, name: str) -> list[str]:

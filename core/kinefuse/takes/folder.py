@@ -83,10 +83,9 @@ def _observed(path: Path, folder: Path) -> tuple[Samples, list[str]]:
     )
     if not (sound := np.isfinite(samples.time) & samples.plausible()).any():
         raise KinefuseError(f"{path} has no usable row. Check that it was copied whole, and that it is in metres.")
-    unsound = [f"{path.name}: {(~sound).sum()} rows with missing or impossible values are left out."] * (
-        not sound.all()
-    )
-    return joined([samples.select(sound)]), rows.warnings + unsound
+    if not sound.all():
+        rows.warnings.append(f"{path.name}: {(~sound).sum()} rows with missing or impossible values are left out.")
+    return joined([samples.select(sound)]), rows.warnings
 
 
 def write_folder(take: Take, folder: Path) -> None:

@@ -10,8 +10,3 @@ def configure(parser: argparse.ArgumentParser) -> None:
     commands = parser.add_subparsers(required=True, metavar="STEP")
     for module in (sheets, calibrate, track):
         module.configure(commands)
-
-
-def run(arguments: argparse.Namespace) -> None:
-    """Run the subcommand."""
-    arguments.step(arguments)

@@ -1,7 +1,6 @@
 """The steps that make a set-up file."""
 
 import argparse
-import signal
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -10,17 +9,8 @@ from typing import Any
 from kinefuse.calibration.cameras import steps
 from kinefuse.calibration.cameras.caliscope import read_caliscope
 from kinefuse.calibration.cameras.steps import Outcome
-from kinefuse.cli.camera.options import (
-    add_board,
-    add_previews,
-    add_setup,
-    add_sources,
-    add_tag,
-    board_of,
-    command,
-    pair,
-)
-from kinefuse.cli.common import report, say, warn
+from kinefuse.cli.camera.options import add_board, add_previews, add_setup, add_sources, add_tag, board_of, pair
+from kinefuse.cli.common import add_command, on_interrupt, report, say, warn
 from kinefuse.files import require_writable
 from kinefuse.vision.feeds import SOURCES, lasting
 from kinefuse.vision.feeds.multi import Guide
@@ -31,7 +21,7 @@ def configure(commands: Any) -> None:
     """Declare the subcommands."""
     names = {"intrinsics": _lens, "import": _import, "extrinsics": _places, "reference": _reference, "body": _body}
     names |= {"wear": _wear, "source": _source, "remove": _remove, "show": _show}
-    parsers = {step: command(commands, name, step) for name, step in names.items()}
+    parsers = {step: add_command(commands, name, step) for name, step in names.items()}
     for step, parser in parsers.items():
         add_setup(parser)
         if step in (_lens, _body, _wear, _source, _remove):
@@ -64,20 +54,17 @@ def _apply(arguments: argparse.Namespace, step: Callable[[Setup, Guide], Outcome
     def tell(share: float, advice: str) -> bool:
         nonlocal said
         if share and advice not in ("", said):
-            say(f"{share:4.0%} {advice}" + " Ctrl+C goes on with what was seen." * (not said))
+            say(f"{share:4.0%} {advice}" if said else f"{share:4.0%} {advice} Ctrl+C goes on with what was seen.")
             said = advice
         return hurry.is_set()
 
-    def interrupt(*_: object) -> None:
+    def interrupt() -> None:
         if hurry.is_set() or not said:
             raise KeyboardInterrupt
         hurry.set()
 
-    before = signal.signal(signal.SIGINT, interrupt)
-    try:
+    with on_interrupt(interrupt):
         outcome = step(setup, Guide(tell, getattr(arguments, "previews", None)))
-    finally:
-        signal.signal(signal.SIGINT, before)
     write_setup(arguments.setup, outcome.setup)
     warn(outcome.warnings)
     report(arguments, outcome.text, outcome.figures | {"warnings": outcome.warnings})
@@ -143,8 +130,7 @@ def _show(arguments: argparse.Namespace) -> None:
     if setup.reference:
         lines.append(f"reference: tag {setup.reference.number} of {setup.family}, {setup.reference.size:g} m")
     for name, body in setup.bodies.items():
-        imu = f", tracker {body.imu}" + " (aligned)" * bool(body.mounting) if body.imu else ""
-        lines.append(
-            f"body {name}: tags {' '.join(str(tag.number) for tag in body.tags)}, {body.tags[0].size:g} m{imu}"
-        )
+        tags, aligned = " ".join(str(tag.number) for tag in body.tags), " (aligned)" if body.mounting else ""
+        imu = f", tracker {body.imu}{aligned}" if body.imu else ""
+        lines.append(f"body {name}: tags {tags}, {body.tags[0].size:g} m{imu}")
     report(arguments, "\n".join(lines) or "The set-up is empty.", setup.to_json())

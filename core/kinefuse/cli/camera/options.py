@@ -2,24 +2,12 @@
 
 import argparse
 import re
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-from kinefuse.cli.common import add_json
+from kinefuse.cli.common import add_repeatable, named
 from kinefuse.vision.boards import KINDS, Board
 from kinefuse.vision.feeds import SOURCES, lasting
 from kinefuse.vision.tags import DEFAULT_FAMILY
-
-
-def command(commands: Any, name: str, step: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
-    """A subcommand that `step` runs and describes."""
-    parser: argparse.ArgumentParser = commands.add_parser(
-        name, help=step.__doc__, description=step.__doc__, allow_abbrev=False
-    )
-    parser.set_defaults(step=step)
-    add_json(parser)
-    return parser
 
 
 def pair(text: str) -> tuple[int, int]:
@@ -41,21 +29,8 @@ def add_previews(parser: argparse.ArgumentParser) -> None:
 
 def add_sources(parser: argparse.ArgumentParser) -> None:
     """Pictures from elsewhere than the set-up says."""
-
-    def named(text: str) -> tuple[str, str]:
-        name, _, source = text.partition("=")
-        if not source:
-            raise argparse.ArgumentTypeError(f"{text} is not CAMERA=SOURCE, such as front=front.mp4")
-        return name, lasting(source)
-
-    parser.add_argument(
-        "--source",
-        type=named,
-        action="append",
-        default=[],
-        metavar="CAMERA=SOURCE",
-        help=f"use these pictures this time (repeatable): {SOURCES}",
-    )
+    source = named(lasting, "CAMERA=SOURCE, such as front=front.mp4")
+    add_repeatable(parser, "--source", "CAMERA=SOURCE", f"use these pictures this time: {SOURCES}", source)
     add_previews(parser)
 
 

@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from kinefuse.calibration.cameras.print_sheets import PAPERS, write_board, write_tags
-from kinefuse.cli.camera.options import add_board, add_tag, board_of, command
-from kinefuse.cli.common import report
+from kinefuse.cli.camera.options import add_board, add_tag, board_of
+from kinefuse.cli.common import add_command, report
 from kinefuse.vision.feeds import devices
 from kinefuse.vision.tags import DEFAULT_FAMILY
 
 
 def configure(commands: Any) -> None:
     """Declare the subcommands."""
-    command(commands, "list", _list)
-    tags, board = command(commands, "tags", _tags), command(commands, "board", _board)
+    add_command(commands, "list", _list)
+    tags, board = add_command(commands, "tags", _tags), add_command(commands, "board", _board)
     tags.add_argument("numbers", type=int, nargs="+", metavar="NUMBER")
     add_tag(tags)
     add_board(board)

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from kinefuse.cli.camera.options import add_setup, add_sources, command
-from kinefuse.cli.common import add_take, between, report, say, warn
+from kinefuse.cli.camera.options import add_setup, add_sources
+from kinefuse.cli.common import add_command, add_take, between, report, require_suffix, say, warn
 from kinefuse.engine.client import CaptureClient
 from kinefuse.engine.messages import Phase
 from kinefuse.engine.pose_server import replay
@@ -32,7 +32,7 @@ POLL = 0.1  # s
 
 def configure(commands: Any) -> None:
     """Declare the subcommands."""
-    track, serve, again = (command(commands, step.__name__[1:], step) for step in (_track, _serve, _replay))
+    track, serve, again = (add_command(commands, step.__name__[1:], step) for step in (_track, _serve, _replay))
     for parser in (track, serve):
         add_setup(parser)
         add_sources(parser)
@@ -86,8 +86,7 @@ def _serve(arguments: argparse.Namespace) -> None:
     """Track live, and serve each body's pose over TCP."""
     output, setup = arguments.output, read_setup(arguments.setup)
     if output:
-        if output.suffix.lower() != SUFFIX:
-            raise KinefuseError(f"{output} does not end in {SUFFIX}. Name the take file like one.")
+        require_suffix(output, SUFFIX, "Name the take file like one.")
         refuse_existing(output)
         require_writable(output)
     heard = any(body.imu for body in setup.bodies.values())

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from kinefuse.cli.common import add_json, report, showing_progress, warn
+from kinefuse.cli.common import add_json, report, require_suffix, showing_progress, warn
 from kinefuse.documents import write_json
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_apart, require_writable
@@ -72,8 +72,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _require_camera_file(path: Path) -> None:
     """Only cameras are written, so a set-up would lose its bodies and its sources."""
-    if path.suffix.lower() != ".json":
-        raise KinefuseError(f"{path} does not end in .json. Name the cameras' file like one.")
+    require_suffix(path, ".json", "Name the cameras' file like one.")
     if path.exists():
         with CAMERAS.reading(path) as stored:
             if stored.keys() - {"version", "cameras"}:

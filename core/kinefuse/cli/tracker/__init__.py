@@ -2,7 +2,7 @@
 
 import argparse
 
-from kinefuse.cli.common import add_json
+from kinefuse.cli.common import add_command
 from kinefuse.cli.tracker import boards, sensors
 
 _ACTIONS = {
@@ -19,14 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     actions = parser.add_subparsers(required=True, metavar="ACTION")
     for name, (action, declare) in _ACTIONS.items():
-        command = actions.add_parser(name, help=action.__doc__, description=action.__doc__, allow_abbrev=False)
+        command = add_command(actions, name, action)
         if declare:
             command.add_argument("--usb", metavar="PORT", help="the serial port (default: the only board's)")
             declare(command)
-        add_json(command)
-        command.set_defaults(action=action)
-
-
-def run(arguments: argparse.Namespace) -> None:
-    """Run the command."""
-    arguments.action(arguments)

@@ -1,7 +1,6 @@
 """The actions that calibrate a sensor and measure its noise."""
 
 import argparse
-import signal
 import sys
 import threading
 from collections.abc import Iterator
@@ -13,14 +12,14 @@ import numpy as np
 from kinefuse.calibration.imu.allan import allan
 from kinefuse.calibration.imu.intrinsics import IntrinsicsFit, fit_intrinsics
 from kinefuse.calibration.imu.still_poses import find_poses
-from kinefuse.cli.common import add_log_form, between, hints_in, report, say, warn
+from kinefuse.cli.common import add_log_form, between, hints_in, on_interrupt, report, say, warn
 from kinefuse.cli.tracker.boards import connect
 from kinefuse.devices import calibration_file, robot, sensor_recording, setup
-from kinefuse.devices.allan_plot import allan_svg
 from kinefuse.devices.sensor_calibration import store_fit, store_noise, summary
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable, same_file, written_atomically
 from kinefuse.measurements import ImuSamples
+from kinefuse.outputs.charts import allan_svg
 
 MIN_REST = 10.0  # s
 
@@ -54,11 +53,10 @@ def _guide() -> Iterator[sensor_recording.Guide]:
         return enough.is_set()
 
     say("Ctrl+C ends it early, with what there is.")
-    before = signal.signal(signal.SIGINT, lambda *_: enough.set())
     try:
-        yield guide
+        with on_interrupt(enough.set):
+            yield guide
     finally:
-        signal.signal(signal.SIGINT, before)
         say("")
 
 
@@ -99,8 +97,9 @@ def run_calibrate(arguments: argparse.Namespace) -> None:
             if stored:
                 store_fit(connection, fit)
     warn(fit.notes)
-    lines = summary(fit) + ["The tracker keeps it."] * stored
-    lines += [f"Wrote {output}. `kinefuse tracker configure --calibration` gives it to a tracker."] * bool(output)
+    lines = [*summary(fit), "The tracker keeps it."] if stored else summary(fit)
+    if output:
+        lines.append(f"Wrote {output}. `kinefuse tracker configure --calibration` gives it to a tracker.")
     figures = calibration_file.as_setting(fit.intrinsics) | {"poses": fit.poses, "turns": fit.turns, "stored": stored}
     errors = {"gravity_error": fit.gravity_error, "turn_error": fit.turn_error, "notes": fit.notes}
     report(arguments, "\n".join(lines), figures | errors)
@@ -137,7 +136,10 @@ def run_noise(arguments: argparse.Namespace) -> None:
         f"{label:<18}" + "".join(f"{value:10.2g}" for value in (*np.degrees(row[:3]), *row[3:]))
         for label, row in rows.items()
     ]
-    lines += ["The tracker keeps its gyro's noise."] * stored + [f"Wrote {arguments.output}."] * bool(arguments.output)
+    if stored:
+        lines.append("The tracker keeps its gyro's noise.")
+    if arguments.output:
+        lines.append(f"Wrote {arguments.output}.")
     report(arguments, "\n".join(lines), {name: row.tolist() for name, row in figures.items()} | {"stored": stored})
 
 

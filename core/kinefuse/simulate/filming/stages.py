@@ -75,10 +75,10 @@ class Stage:
                 found.append(Sightings(f"{name}/{tag.name}", times + camera.delay, pixels).select(seen))
         return [samples for samples in found if samples]
 
-    def imu(self, body: str, seed: int, spot: Array) -> ImuSamples:
-        """An MPU-6050 that sits any way up at `spot` on a body."""
+    def imu(self, body: str, seed: int, lever_arm: Array) -> ImuSamples:
+        """An MPU-6050 that sits any way up at `lever_arm` on a body."""
         random = np.random.default_rng(seed)
-        path = self.paths[body] @ Pose(from_quaternion(random.normal(size=4)), spot)
+        path = self.paths[body] @ Pose(from_quaternion(random.normal(size=4)), lever_arm)
         values = sense(path.rotation, path.position, 1 / RATE, random)
         return ImuSamples(str(self.setup.bodies[body].imu), self.time, values, GYRO_NOISE)
 

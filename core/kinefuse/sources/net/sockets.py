@@ -5,33 +5,38 @@ import errno
 import socket
 from collections.abc import Iterator
 
-from kinefuse.errors import KinefuseError
+from kinefuse.plugin import Plug, bind
 
 ALL_NETWORKS, LOOPBACK = "0.0.0.0", "127.0.0.1"
 MAX_BURST = 1000  # datagrams in one poll, so that a flood cannot starve the rest of the capture
 BUFFER_BYTES = 4 * 2**20
 
 
-def listen(host: str, port: int, owner: str = "another Blender or `kinefuse live`") -> socket.socket:
+def listen(host: str, port: int, owner: str) -> socket.socket:
     """A socket that never waits. `owner` is who most likely has the port, if it is taken."""
-    listener = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-    try:
-        listener.bind((host, port))
-    except (OSError, OverflowError, TypeError, ValueError) as error:
-        listener.close()
-        if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
-            raise KinefuseError(
-                f"UDP port {port} is in use, most likely by {owner}. "
-                "Close that program, or choose another port here and on the sender."
-            ) from error
-        raise KinefuseError(
-            f"Cannot listen on {host!r}, UDP port {port}: {error}. "
-            f"Use one of this computer's addresses or {ALL_NETWORKS}, and a port from 1024 to 65535."
-        ) from error
+    listener = bind(socket.socket(socket.AF_INET, socket.SOCK_DGRAM), host, port, owner)
     with contextlib.suppress(OSError):  # macOS refuses more than its limit
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, BUFFER_BYTES)
-    listener.setblocking(False)
     return listener
+
+
+class UdpPlug(Plug):
+    """A plug that listens on one port."""
+
+    def __init__(self, host: str, port: int, owner: str = "another Blender or `kinefuse live`") -> None:
+        self._socket = listen(host, port, owner)
+        self.sockets = (self._socket,)
+        self.port: int = self._socket.getsockname()[1]
+        self.dropped = 0  # datagrams that were not sound
+
+    def answer(self, data: bytes, address: tuple[str, int]) -> None:
+        """Send to a tracker. If that fails, the tracker asks again."""
+        with contextlib.suppress(OSError):
+            self._socket.sendto(data, address)
+
+    def close(self) -> None:
+        """Free the port."""
+        self._socket.close()
 
 
 def waiting(listener: socket.socket, most: int = MAX_BURST) -> Iterator[tuple[bytes, tuple[str, int]]]:

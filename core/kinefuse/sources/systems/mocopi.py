@@ -7,10 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from kinefuse.body.names import MOCOPI_NAMES
+from kinefuse.body.skeleton import JOINT_NAMES
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import Y_UP_FROM_Z_UP
 from kinefuse.sources.net.sockets import ALL_NETWORKS
-from kinefuse.sources.systems.skeletons import JOINT_NAMES, LIMB_ENDS, RestPose, Tree, centre_hips, converted
+from kinefuse.sources.systems.skeletons import LIMB_ENDS, RestPose, Tree, centre_hips, converted
 from kinefuse.sources.systems.traits import Traits
 from kinefuse.sources.systems.udp import UdpSource
 from kinefuse.sources.trackers.protocol import BadPacketError

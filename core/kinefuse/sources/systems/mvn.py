@@ -6,12 +6,12 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.body.names import MVN_NAMES
-from kinefuse.body.skeleton import LEGS
+from kinefuse.body.skeleton import JOINT_NAMES, LEGS
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, Y, Z, length
 from kinefuse.plugin import SILENT_AFTER, require_number
 from kinefuse.sources.net.sockets import ALL_NETWORKS
-from kinefuse.sources.systems.skeletons import JOINT_NAMES, T_POSE, centre_hips, converted
+from kinefuse.sources.systems.skeletons import T_POSE, centre_hips, converted
 from kinefuse.sources.systems.traits import Traits
 from kinefuse.sources.systems.udp import UdpSource
 from kinefuse.sources.trackers.protocol import BadPacketError

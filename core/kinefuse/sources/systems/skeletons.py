@@ -5,20 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.body.skeleton import INDEX, LEGS, SIDES, t_pose
+from kinefuse.body.skeleton import ARMS, INDEX, LEGS, t_pose
 from kinefuse.geometry.rotations import X, Z, about, from_quaternion, inverse, length, rotate, shortest_arc
 from kinefuse.sources.systems.traits import Traits
 from kinefuse.sources.trackers.protocol import BadPacketError
 
-JOINT_NAMES = tuple(INDEX)
 T_POSE = t_pose()
 VR_DEVICES = Traits(level=True, priority=1, noise=0.002)
 # In a hanging hand, a controller points forward and this far down. Models differ by some 15°.
 CONTROLLER_FROM_HAND = about(X, -np.radians(35))
 MAX_SLANT = np.radians(60)  # of a limb at rest, from where a T-pose has it. An A-pose's arms stay within it.
 
-_ARMS = np.array([[INDEX[f"{side}_{part}"] for part in ("upper_arm", "lower_arm", "hand")] for side in SIDES])
-_CHAINS = np.concatenate([_ARMS, LEGS[:, :3]])
+_CHAINS = np.concatenate([ARMS, LEGS[:, :3]])
 LIMBS, LIMB_ENDS = _CHAINS[:, :2].ravel(), _CHAINS[:, 1:].ravel()
 
 
@@ -57,7 +55,7 @@ class RestPose:
             if ((plumb * limbs).sum(1) >= np.cos(MAX_SLANT) * length(limbs)).all():
                 self._bone_from_segment = turns = T_POSE.copy()
                 turns[LIMBS] = shortest_arc(plumb, limbs) @ T_POSE[LIMBS]
-                turns[_ARMS[:, 2]] = turns[_ARMS[:, 1]]
+                turns[ARMS[:, 2]] = turns[ARMS[:, 1]]
         return self._bone_from_segment
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from kinefuse.errors import KinefuseError
 from kinefuse.plugin import SILENT_AFTER, require_number
-from kinefuse.sources.net.sockets import ALL_NETWORKS, listen, own_address, waiting
+from kinefuse.sources.net.sockets import ALL_NETWORKS, UdpPlug, own_address, waiting
 from kinefuse.sources.systems.base import SenderClock, SystemSource
 from kinefuse.sources.systems.traits import Traits
 from kinefuse.sources.trackers.protocol import BadPacketError
@@ -19,20 +19,18 @@ POLL_BYTES = 2**17  # read in one poll; the rest waits for the next
 _SETTLED = 3  # datagrams from one port, after which its sender is known to keep it
 
 
-class UdpSource(SystemSource):
+class UdpSource(SystemSource, UdpPlug):
     """A subclass implements `read`."""
 
     def __init__(self, host: str, port: int, sender: str, system: str, traits: Mapping[str, Traits]) -> None:
         """`sender` is the only address to accept. If it is empty, the first to send is kept until it falls silent."""
-        super().__init__(system, traits)
+        SystemSource.__init__(self, system, traits)
         require_number("port", port, 0, 65535)
         try:
             self._only = sender != "" and str(ipaddress.IPv4Address(str(sender)))
         except ValueError:
             raise KinefuseError(f"sender is {sender!r}. Give an address such as 192.168.1.20, or none.") from None
-        self._socket = listen(host, port, "another source, or a program that receives the same protocol")
-        self.sockets = (self._socket,)
-        self.port: int = self._socket.getsockname()[1]
+        UdpPlug.__init__(self, host, port, "another source, or a program that receives the same protocol")
         self._address = own_address() if host == ALL_NETWORKS else host
         self.timing = SenderClock()
         self._sender: tuple[str, int] | None = None
@@ -71,10 +69,6 @@ class UdpSource(SystemSource):
         if self._sender and self.clock() - self._heard < SILENT_AFTER:
             return f"From {self._sender[0]}"
         return f"Send to {self._address}, port {self.port}"
-
-    def close(self) -> None:
-        """Free the port."""
-        self._socket.close()
 
     def _admit(self, sender: tuple[str, int], now: float) -> None:
         if self._only and sender[0] != self._only:

@@ -8,7 +8,7 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.body.names import UNITY_NAMES
-from kinefuse.body.skeleton import INDEX, LEGS, PARENTS, SIDES
+from kinefuse.body.skeleton import INDEX, JOINT_NAMES, LEGS, PARENTS, SIDES
 from kinefuse.body.unity import OPTIONAL, OWN_OUTPUT, UNITY_FROM_WORLD, VMC_PORT
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY
@@ -19,7 +19,6 @@ from kinefuse.sources.systems.base import sensor_name
 from kinefuse.sources.systems.osc import Entry, Frame, OscSource
 from kinefuse.sources.systems.skeletons import (
     CONTROLLER_FROM_HAND,
-    JOINT_NAMES,
     LIMB_ENDS,
     VR_DEVICES,
     RestPose,

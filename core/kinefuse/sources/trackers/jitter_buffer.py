@@ -1,9 +1,8 @@
 """One tracker's packets: drop duplicates, restore their order, count losses and move them to the host's clock."""
 
-from collections import deque
-
-from kinefuse.measurements import Measurement, columns_of, joined, vigour
+from kinefuse.measurements import Measurement, columns_of
 from kinefuse.sources.trackers.protocol import BadPacketError, Packet
+from kinefuse.sources.trackers.roster import HeardTracker
 from kinefuse.timing.clock import DeviceClock
 
 REORDER_WAIT = 0.06  # s that later packets wait for a missing one
@@ -21,15 +20,12 @@ class ChangedTypeError(BadPacketError):
     """A tracker keeps its type of samples while connected, since a take's columns cannot change."""
 
 
-class Link:
+class Link(HeardTracker):
     """Lasts as long as the capture, across the tracker's reboots and changes of address."""
 
     def __init__(self, first: Packet, now: float) -> None:
-        self.segment, self.battery = first.segment, first.battery
-        self.last_heard = now
-        self.rate = 0.0  # samples a second
-        self.received = self.lost = 0  # packets
-        self._latest: deque[Measurement] = deque(maxlen=2)
+        super().__init__(first.device, first.segment, now, recent=2)
+        self.battery = first.battery
         self._columns: tuple[str, ...] | None = None
         self._counted, self._counting_since = 0, now
         self._waits_until = -float("inf")
@@ -93,15 +89,12 @@ class Link:
                 ready.append(samples.shifted(self._clock.offset))
         return ready
 
-    def vigour(self) -> float:
-        """How hard the tracker moved in its latest packets."""
-        return vigour(joined(self._latest)) if self._latest else 0
-
     def _count(self, packet: Packet, now: float) -> None:
-        self.segment, self.battery, self.last_heard = packet.segment, packet.battery, now
+        self.segment, self.battery = packet.segment, packet.battery
+        self.last_heard = self.sampled = now
         self.received += 1
         if packet.samples:
-            self._latest.append(packet.samples)
+            self.latest.append(packet.samples)
         self._counted += len(packet.samples or ())
         # The rate goes by the device's clock, so that a busy host does not make it flicker.
         self._timed += len(packet.samples or ())

@@ -44,7 +44,7 @@ class RvcTracker(SerialSource):
         # yaw is clockwise, pitch is about X, and roll is about Y.
         yaw, pitch, roll = np.radians([yaw, pitch, roll]) / 100
         world_from_sensor = about(Z, -yaw) @ about(X, pitch) @ about(Y, roll)
-        push = np.array(accel) * _MILLI_G - GRAVITY * world_from_sensor[2]
-        self.stream.add([*to_quaternion(world_from_sensor), *push], arrived)
+        linear = np.array(accel) * _MILLI_G - GRAVITY * world_from_sensor[2]
+        self.stream.add([*to_quaternion(world_from_sensor), *linear], arrived)
         self.stream.lost += 0 if self._index is None else (index - self._index - 1) % 256
         self._index = index

@@ -6,12 +6,12 @@ from collections.abc import Container
 from kinefuse.calibration.imu.quarter_turns import QuarterTurn, decide
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import Measurement
-from kinefuse.plugin import SILENT_AFTER, Plug, PlugStatus
-from kinefuse.sources.net.sockets import ALL_NETWORKS, listen, waiting
+from kinefuse.plugin import SILENT_AFTER, PlugStatus
+from kinefuse.sources.net.sockets import ALL_NETWORKS, UdpPlug, waiting
 from kinefuse.sources.trackers import slimevr_packets as packets
 from kinefuse.sources.trackers.jitter_buffer import MAX_RATE, STRAYS_TO_RESTART
 from kinefuse.sources.trackers.protocol import BadPacketError
-from kinefuse.sources.trackers.roster import Roster, answer
+from kinefuse.sources.trackers.roster import Roster
 from kinefuse.sources.trackers.untimed import Stream
 
 HEARTBEAT_INTERVAL = 0.25  # s
@@ -68,20 +68,18 @@ class _Sensor(Stream):
         return self.hold((now if self.vigour() < RESTING else self.last_heard) - HOLD_LAG)
 
 
-class SlimeTrackers(Plug):
+class SlimeTrackers(UdpPlug):
     """`turn` is a first guess of the degrees about Z that the trackers' accelerations need: 0, 90, 180 or 270."""
 
     def __init__(self, host: str = ALL_NETWORKS, port: int = packets.PORT, turn: int | None = None) -> None:
         if turn not in (None, 0, 90, 180, 270):
             raise KinefuseError(f"A turn of {turn!r} is no quarter turn. Use 0, 90, 180 or 270.")
-        self._socket = listen(host, port, "the SlimeVR Server")
-        self.sockets = (self._socket,)
-        self.port: int = self._socket.getsockname()[1]
+        super().__init__(host, port, "the SlimeVR Server")
         self._turn = None if turn is None else int(turn) // 90
         self._boards: Roster[_Board] = Roster()
         self._sensors: Roster[_Sensor] = Roster()
         self._at: dict[tuple[str, int], _Board] = {}
-        self._dropped, self._turned = 0, -float("inf")
+        self._turned = -float("inf")
         self._learned: int | None = None
 
     def poll(self, accepted: Container[str]) -> list[Measurement]:
@@ -91,14 +89,14 @@ class SlimeTrackers(Plug):
             try:
                 self._receive(data, sender, accepted)
             except BadPacketError:
-                self._dropped += 1
+                self.dropped += 1
             if len(data) <= packets.MAX_BYTES and sender in self._at and (budget := budget - len(data)) < 0:
                 break
         now, ready = self.clock(), []
         for board in self._at.values():
             if now - board.greeted >= HEARTBEAT_INTERVAL and now - board.last_heard < GIVE_UP:
                 board.greeted = now
-                answer(self._socket, packets.OUR_PING if board.about.is_phone else packets.OUR_HEARTBEAT, board.address)
+                self.answer(packets.OUR_PING if board.about.is_phone else packets.OUR_HEARTBEAT, board.address)
         for sensor in self._sensors.values():
             if (samples := sensor.due(now)) and samples.values.shape[1] > 4:
                 if sensor.turn.learn(samples):
@@ -112,12 +110,8 @@ class SlimeTrackers(Plug):
         """Every sensor that was heard. The details are the port, and the turn if one was learned."""
         now = self.clock()
         trackers = tuple(sensor.status(now) for sensor in self._sensors.values())
-        warnings = (TURNED,) * (now - self._turned < NOTICE)
-        return PlugStatus(trackers, self._dropped, warnings, {"port": self.port, "turn": self._learned})
-
-    def close(self) -> None:
-        """Free the port."""
-        self._socket.close()
+        warnings = (TURNED,) if now - self._turned < NOTICE else ()
+        return PlugStatus(trackers, self.dropped, warnings, {"port": self.port, "turn": self._learned})
 
     def _decide(self, make: packets.Handshake, accepted: Container[str], now: float) -> None:
         alike = [
@@ -152,7 +146,7 @@ class SlimeTrackers(Plug):
         board.about = about if about.mac else board.about
         board.address, board.last_heard, board.number = sender, now, 0
         self._at = {other.address: other for other in self._boards.values()} | {sender: board}
-        answer(self._socket, packets.WELCOME, sender)
+        self.answer(packets.WELCOME, sender)
 
     def _obey(self, board: _Board, kind: int, payload: bytes, now: float, accepted: Container[str]) -> None:
         def sensor(number: float) -> _Sensor:
@@ -181,9 +175,9 @@ class SlimeTrackers(Plug):
             board.battery = round(100 * level) if 0 <= level <= 1 else None
         elif kind == packets.SENSOR_INFO:
             number, state = packets.unpacked("BB", payload)
-            answer(self._socket, packets.sensor_ack(payload), board.address)
+            self.answer(packets.sensor_ack(payload), board.address)
             if state == 1 or board.source(number) in self._sensors:
                 found = sensor(number)
                 found.working, found.segment = state == 1, packets.segment(payload)
         elif kind == packets.FEATURES:
-            answer(self._socket, packets.OUR_FEATURES, board.address)
+            self.answer(packets.OUR_FEATURES, board.address)

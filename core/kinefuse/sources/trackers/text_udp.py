@@ -6,8 +6,8 @@ from collections.abc import Container, Sequence
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.rotations import from_euler, to_quaternion
 from kinefuse.measurements import GRAVITY, Measurement
-from kinefuse.plugin import Plug, PlugStatus
-from kinefuse.sources.net.sockets import ALL_NETWORKS, listen, waiting
+from kinefuse.plugin import PlugStatus
+from kinefuse.sources.net.sockets import ALL_NETWORKS, UdpPlug, waiting
 from kinefuse.sources.trackers.protocol import MAX_BYTES, BadPacketError
 from kinefuse.sources.trackers.roster import Roster
 from kinefuse.sources.trackers.untimed import Stream
@@ -19,9 +19,9 @@ PARTS = (
     *(f"{side}_{bone}_{limb}" for limb in ("arm", "leg") for side in ("left", "right") for bone in ("upper", "lower")),
 )
 ANGLE_UNITS, ACCEL_UNITS = {"deg": math.pi / 180, "rad": 1.0}, {"g": GRAVITY, "m/s2": 1.0}
-_GYRO, _ACCEL, _PUSH = ("gx", "gy", "gz"), ("ax", "ay", "az"), ("lx", "ly", "lz")
+_GYRO, _ACCEL, _LINEAR = ("gx", "gy", "gz"), ("ax", "ay", "az"), ("lx", "ly", "lz")
 _QUATERNION, _EULER = ("qw", "qx", "qy", "qz"), ("roll", "pitch", "yaw")
-_SAMPLES = [{*_GYRO, *_ACCEL}, *({*turn, *push} for turn in (_QUATERNION, _EULER) for push in ((), _PUSH))]
+_SAMPLES = [{*_GYRO, *_ACCEL}, *({*turn, *linear} for turn in (_QUATERNION, _EULER) for linear in ((), _LINEAR))]
 _OTHERS = {"part", "t", "dt", "_"}
 
 
@@ -40,7 +40,7 @@ def _layouts(fields: str) -> dict[int, list[str]]:
     return {len(names): names for names in layouts}
 
 
-class TextTrackers(Plug):
+class TextTrackers(UdpPlug):
     """`fields` gives the order of the numbers; with several orders, apart by |, a line's length chooses."""
 
     def __init__(
@@ -49,11 +49,8 @@ class TextTrackers(Plug):
         if str(angles) not in ANGLE_UNITS or str(accel) not in ACCEL_UNITS:
             raise KinefuseError(f"The units {angles!r} and {accel!r} are unknown. Use deg or rad, and g or m/s2.")
         self._layouts, self._angle, self._accel = _layouts(fields), ANGLE_UNITS[angles], ACCEL_UNITS[accel]
-        self._socket = listen(host, port)
-        self.sockets = (self._socket,)
-        self.port: int = self._socket.getsockname()[1]
+        super().__init__(host, port)
         self._streams: Roster[Stream] = Roster()
-        self._dropped = 0
 
     def poll(self, accepted: Container[str]) -> list[Measurement]:
         """The samples of the `accepted` trackers that are ready."""
@@ -64,7 +61,7 @@ class TextTrackers(Plug):
                 for line in filter(bytes.strip, lines):
                     self._receive(line, sender[0], accepted)
             except (ValueError, OverflowError):  # BadPacketError is one
-                self._dropped += 1
+                self.dropped += 1
             if (budget := budget - len(lines)) < 0:
                 break
         now = self.clock()
@@ -75,11 +72,7 @@ class TextTrackers(Plug):
         """Every tracker that was heard."""
         now = self.clock()
         heard = tuple(stream.status(now) for stream in self._streams.values() if stream.received)
-        return PlugStatus(heard, self._dropped, (), {"port": self.port})
-
-    def close(self) -> None:
-        """Free the port."""
-        self._socket.close()
+        return PlugStatus(heard, self.dropped, (), {"port": self.port})
 
     def _receive(self, line: bytes, address: str, accepted: Container[str]) -> None:
         words, now = line.split(), self.clock()
@@ -95,8 +88,9 @@ class TextTrackers(Plug):
         values = scaled(_GYRO, self._angle) + scaled(_QUATERNION, 1)
         if "roll" in field:
             values = to_quaternion(from_euler(*scaled(_EULER, self._angle))).tolist()
-        values += scaled(_ACCEL + _PUSH, self._accel)
+        values += scaled(_ACCEL + _LINEAR, self._accel)
         # These trackers have no id. The address keeps a stranger's from taking over the same body part.
         part = int(field.get("part", -1))
-        source, segment = f"text-{address}" + f"-{part}" * (part >= 0), PARTS[part] if 0 <= part < len(PARTS) else None
+        source = f"text-{address}-{part}" if part >= 0 else f"text-{address}"
+        segment = PARTS[part] if 0 <= part < len(PARTS) else None
         self._streams.admit(source, lambda: Stream(source, segment, now), accepted).add(values, now, field.get("t"))

@@ -1,14 +1,14 @@
 """What the trackers of other makers share: samples that come one by one, most of them with no time."""
 
-from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
-from kinefuse.measurements import ImuSamples, Measurement, OrientationSamples, joined, vigour
-from kinefuse.plugin import SILENT_AFTER, TrackerStatus
+from kinefuse.measurements import ImuSamples, Measurement, OrientationSamples, joined
+from kinefuse.plugin import SILENT_AFTER
 from kinefuse.sources.trackers.jitter_buffer import MAX_LEAP, MAX_RATE, STRAYS_TO_RESTART, ChangedTypeError
 from kinefuse.sources.trackers.protocol import BadPacketError
+from kinefuse.sources.trackers.roster import HeardTracker
 from kinefuse.timing.arrivals import Arrivals
 from kinefuse.timing.clock import DeviceClock
 
@@ -18,22 +18,18 @@ _RAW, _ROTATION, _BOTH = 6, 4, 7  # columns
 _NO_ACCEL = (0.0, 0.0, 0.0)
 
 
-class Stream:
+class Stream(HeardTracker):
     """One sensor. Its first samples settle their type, since a take's columns cannot change."""
 
     def __init__(self, source: str, segment: str | None, now: float) -> None:
-        self.source, self.segment = source, segment
-        self.battery: int | None = None
-        self.last_heard = self.sampled = now  # any sign of life; the latest sample's arrival
-        self.received = self.lost = 0
-        self.latest: deque[Measurement] = deque(maxlen=3)
+        super().__init__(source, segment, now, recent=3)
         self._arrivals = Arrivals()
         self._rows: list[list[float]] = []
         self._stamps: list[float] | None = None  # on the host's clock, for a device that has one
         self._clock: DeviceClock | None = None
         self._width, self._began, self._strays = 0, np.inf, 0
         self._accel, self._accel_arrived, self._paired = list(_NO_ACCEL), -np.inf, True
-        self._second, self._counted, self._rate = now, 0, 0.0
+        self._second, self._counted = now, 0
 
     def add(self, values: Sequence[float], now: float, stamp: float | None = None) -> None:
         """Take in a raw sample, a quaternion, or one with its acceleration. `stamp` is the device's own time."""
@@ -65,8 +61,10 @@ class Stream:
 
     def release(self, now: float) -> Measurement | None:
         """The samples that are ready."""
-        if not self._width and self._rows:
-            self._width = _BOTH if self._accel_arrived > -np.inf else _ROTATION * (now - self._began > ACCEL_WAIT)
+        if not self._width and self._accel_arrived > -np.inf and self._rows:
+            self._width = _BOTH
+        elif not self._width and now - self._began > ACCEL_WAIT:
+            self._width = _ROTATION
         if not (self._width and self._rows):
             return None
         times: Sequence[float | None]
@@ -89,18 +87,6 @@ class Stream:
                 rows.append([arrivals.latest, *self.latest[-1].values[-1, :_ROTATION], *_NO_ACCEL][: 1 + self._width])
         return self._batch(rows)
 
-    def vigour(self) -> float:
-        """How hard it moved in its latest samples."""
-        return vigour(joined(self.latest)) if self.latest else 0
-
-    def status(self, now: float) -> TrackerStatus:
-        """For the user."""
-        online, loss = now - self.last_heard < SILENT_AFTER, self.lost / max(self.lost + self.received, 1)
-        rate = self._rate * (now - self.sampled < SILENT_AFTER)
-        return TrackerStatus(
-            self.source, self.segment, online, rate, loss, self.battery, round(self.vigour() * online, 1)
-        )
-
     def _batch(self, rows: list[list[float]]) -> Measurement | None:
         if not rows:
             return None
@@ -111,7 +97,7 @@ class Stream:
 
     def _count(self, now: float) -> None:
         if now - self._second >= 1:
-            self._rate, self._second, self._counted = self._counted / (now - self._second), now, 0
+            self.rate, self._second, self._counted = self._counted / (now - self._second), now, 0
         if self._counted >= MAX_RATE:
             raise BadPacketError("too many samples a second")
         self._counted += 1

@@ -5,11 +5,11 @@ from typing import Any
 
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import Measurement
-from kinefuse.plugin import SILENT_AFTER, Plug, PlugStatus, TrackerStatus
-from kinefuse.sources.net.sockets import ALL_NETWORKS, listen, own_address, waiting
+from kinefuse.plugin import SILENT_AFTER, PlugStatus
+from kinefuse.sources.net.sockets import ALL_NETWORKS, UdpPlug, own_address, waiting
 from kinefuse.sources.trackers.jitter_buffer import ChangedTypeError, Link
 from kinefuse.sources.trackers.protocol import BadPacketError, NewerVersionError, Packet, blink, decode, welcome
-from kinefuse.sources.trackers.roster import Roster, answer
+from kinefuse.sources.trackers.roster import Roster
 
 WELCOME_INTERVAL = 1.0  # s
 BLINK_REPEATS = 3  # since any one may be lost
@@ -26,16 +26,13 @@ class _Tracker(Link):
         self.changed_mode = False
 
 
-class UdpTrackers(Plug):
+class UdpTrackers(UdpPlug):
     """Listens on one port. Its command is `blink`, with a `device`."""
 
     def __init__(self, host: str, port: int) -> None:
-        self._socket = listen(host, port)
-        self.sockets = (self._socket,)
+        super().__init__(host, port)
         self._links: Roster[_Tracker] = Roster()
-        self.port: int = self._socket.getsockname()[1]
         self.address = own_address() if host == ALL_NETWORKS else host
-        self.dropped = 0  # datagrams that were not sound packets
         self.newer_version_seen = False
 
     def poll(self, accepted: Container[str]) -> list[Measurement]:
@@ -55,14 +52,10 @@ class UdpTrackers(Plug):
     def status(self) -> PlugStatus:
         """Every device that was heard, in the order of their first packets."""
         now = self.clock()
-        statuses = []
-        for device, link in self._links.items():
-            online = now - link.last_heard < SILENT_AFTER
-            loss = link.lost / max(link.lost + link.received, 1)
-            vigour = round(link.vigour() * online, 1)
-            statuses.append(TrackerStatus(device, link.segment, online, link.rate * online, loss, link.battery, vigour))
-        changed = [CHANGED_MODE.format(device) for device, link in self._links.items() if link.changed_mode]
-        return PlugStatus(tuple(statuses), self.dropped, (*changed, *[NEWER_TRACKER] * self.newer_version_seen))
+        warnings = [CHANGED_MODE.format(device) for device, link in self._links.items() if link.changed_mode]
+        if self.newer_version_seen:
+            warnings.append(NEWER_TRACKER)
+        return PlugStatus(tuple(link.status(now) for link in self._links.values()), self.dropped, tuple(warnings))
 
     def command(self, name: str, arguments: Mapping[str, Any]) -> None:
         """Make a tracker's LED flicker."""
@@ -72,11 +65,7 @@ class UdpTrackers(Plug):
             raise KinefuseError("Only a kinefuse tracker that is switched on can blink. Shake this one instead.")
         else:
             for _ in range(BLINK_REPEATS):
-                answer(self._socket, blink(link.greeting), link.address)
-
-    def close(self) -> None:
-        """Free the port."""
-        self._socket.close()
+                self.answer(blink(link.greeting), link.address)
 
     def _receive(self, packet: Packet, sender: tuple[str, int], accepted: Container[str]) -> list[Measurement]:
         now = self.clock()
@@ -92,5 +81,5 @@ class UdpTrackers(Plug):
         link.changed_mode &= packet.samples is None
         if now - link.welcomed >= WELCOME_INTERVAL or packet.boot != link.greeting.boot:
             link.greeting, link.address, link.welcomed = packet, sender, now
-            answer(self._socket, welcome(packet), sender)
+            self.answer(welcome(packet), sender)
         return samples

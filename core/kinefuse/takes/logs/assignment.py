@@ -78,7 +78,8 @@ def named_parts(labels: Mapping[str, str], assign: Mapping[str, str]) -> dict[st
         if one and (one not in taken or name.lower() == one) and one not in given.values()
     }
     for segment in set(parts.values()) - {NO_PART}:
-        if len(both := [name for name, part in parts.items() if part == segment]) > 1:
+        both = [name for name, part in parts.items() if part == segment]
+        if len(both) > 1:
             raise KinefuseError(
                 f"Both {both[0]} and {both[1]} are on the {segment}. Remove one, "
                 f"or give it another part or {NO_PART} with --assign."

@@ -22,7 +22,15 @@ from kinefuse.geometry.rotations import (
 from kinefuse.measurements import GRAVITY, ImuSamples, Measurement, OrientationSamples
 from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS, Hints, option, size_of
 from kinefuse.takes.logs.sensor import Log, Series
-from kinefuse.takes.logs.units import CLEARLY, GyroTrial, accel_unit, gravity_felt, is_gravity, likely_units, other_axes
+from kinefuse.takes.logs.units import (
+    CLEARLY,
+    GyroTrial,
+    accel_unit,
+    is_gravity,
+    likely_units,
+    other_axes,
+    resting_magnitude,
+)
 
 STILL = 0.03  # rad/s
 MAX_TILT = np.radians(20)  # by which an orientation may miss its own accelerometer's gravity
@@ -39,33 +47,33 @@ class Converted:
 
 
 def convert(logs: Sequence[Log], hints: Hints) -> list[Converted]:
-    """Logs with the same header settle each other's doubts."""
+    """Logs with the same header settle each other's units."""
     raw = [log for log in logs if "gyro" in log.series]
-    shown = [(log.header, accel_unit(gravity_felt(_accel_of(log).values))) for log in raw]
+    shown = [(log.header, accel_unit(resting_magnitude(_accel_of(log).values))) for log in raw]
     usual = {log: Counter(unit for header, unit in shown if unit and header == log.header) for log in raw}
     accels = {log: _accel(log, hints, max(units, key=units.__getitem__, default=None)) for log, units in usual.items()}
     trials = {log: GyroTrial(log.times.seconds, log.series["gyro"].values, accel[0]) for log, accel in accels.items()}
-    misfits = {log: trial.misfits(list(GYRO_UNITS.values())) for log, trial in trials.items()}
+    costs = {log: trial.costs(list(GYRO_UNITS.values())) for log, trial in trials.items()}
     scales = {
-        log: _gyro_scale(log, hints, trial, misfits[log], _together(log, misfits), accels[log][1])
+        log: _gyro_scale(log, hints, trial, costs[log], _together(log, costs), accels[log][1])
         for log, trial in trials.items()
     }
-    orders = {log: trial.axis_misfits(scales[log][0]) for log, trial in trials.items()}
+    orders = {log: trial.axis_costs(scales[log][0]) for log, trial in trials.items()}
     converted = []
     for log in logs:
         if log in trials:
             (accel, accel_name, warnings), (scale, name, more), gyro = accels[log], scales[log], log.series["gyro"]
-            doubts = _gyro_doubts(gyro, trials[log], scale, name, other_axes(orders[log], _together(log, orders)))
+            remarks = _gyro_warnings(gyro, trials[log], scale, name, other_axes(orders[log], _together(log, orders)))
             samples = ImuSamples(log.name, log.times.seconds, np.hstack([gyro.values * scale, accel]))
-            one = Converted(samples, f"{name} and {accel_name}", warnings + more + doubts)
+            one = Converted(samples, f"{name} and {accel_name}", warnings + more + remarks)
         else:
             one = _from_increments(log) if "turn" in log.series else _from_orientation(log, hints)
         converted.append(_plausible(log, one))
     return converted
 
 
-def _together(log: Log, misfits: Mapping[Log, Array]) -> Array:
-    return np.prod([misfit for other, misfit in misfits.items() if other.header == log.header], 0)
+def _together(log: Log, costs: Mapping[Log, Array]) -> Array:
+    return np.prod([cost for other, cost in costs.items() if other.header == log.header], 0)
 
 
 def _accel_of(log: Log) -> Series:
@@ -75,17 +83,17 @@ def _accel_of(log: Log) -> Series:
 def _accel(log: Log, hints: Hints, usual: str | None = None) -> tuple[Array, str, list[str]]:
     """In m/s², its unit's name, and warnings. `usual` is the unit that most logs with its header show."""
     series = _accel_of(log)
-    felt = gravity_felt(series.values)
-    found, expected = accel_unit(felt), series.unit or ("m/s2" if log.own_form else None)
+    magnitude = resting_magnitude(series.values)
+    found, expected = accel_unit(magnitude), series.unit or ("m/s2" if log.own_form else None)
     if hints.accel_unit:
         size = size_of(hints.accel_unit, ACCEL_UNITS, "accel_unit")
-        gravity = felt * abs(size)
-        doubt = (
+        gravity = magnitude * abs(size)
+        warning = (
             f"{series.place}: in {hints.accel_unit}, gravity comes out as {gravity:.3g} m/s². "
             f"Check {option('accel_unit')}."
         )
-        return series.values * size, hints.accel_unit, [] if is_gravity(gravity) else [doubt]
-    reads = f"{series.place}: at rest the accelerometer reads {felt:.5g}"
+        return series.values * size, hints.accel_unit, [] if is_gravity(gravity) else [warning]
+    reads = f"{series.place}: at rest the accelerometer reads {magnitude:.5g}"
     if usual and found != usual and not (found and np.ptp(series.values, axis=0).all()):
         advice = f"It may be broken, and is read in {usual} like the others."  # one dead chip need not cost the take
         return series.values * ACCEL_UNITS[usual], usual, [f"{reads}, which is not gravity. {advice}"]
@@ -96,7 +104,7 @@ def _accel(log: Log, hints: Hints, usual: str | None = None) -> tuple[Array, str
         )
     if found:
         news = found != (expected or found) or "counts" in found
-        return series.values * ACCEL_UNITS[found], found, [f"{reads}, so it is read as {found}."] * news
+        return series.values * ACCEL_UNITS[found], found, [f"{reads}, so it is read as {found}."] if news else []
     fault = (
         f"{reads}, which is gravity in no usual unit. It must include gravity. If it does, give {option('accel_unit')}."
     )
@@ -128,22 +136,22 @@ def _gyro_scale(
     return scale, name, warnings
 
 
-def _gyro_doubts(series: Series, trial: GyroTrial, scale: float, name: str, axes: str | None) -> list[str]:
+def _gyro_warnings(series: Series, trial: GyroTrial, scale: float, name: str, axes: str | None) -> list[str]:
     """`axes` are those that would fit better. A wrong scale can make any seem to, so it is told first."""
-    chosen, *others = trial.misfits([scale * factor for factor in (1, *_WRONG)])
-    doubts = []
+    chosen, *others = trial.costs([scale * factor for factor in (1, *_WRONG)])
+    remarks = []
     if chosen >= CLEARLY:
         how = _WRONG[list(_WRONG)[int(np.argmin(others))]] if min(others) == 1 else "otherwise than"
-        doubts.append(
+        remarks.append(
             f"{series.place}: gravity turns {how} the gyro does in {name}. Check {option('gyro_unit')}, "
             "the rate, and that both sensors have the same axes."
         )
     if axes:
-        doubts.append(
+        remarks.append(
             f"{series.place}: the gyro agrees best with the accelerometer if its {axes} are taken for x, y, z. "
             "Check the columns' names, and the order and signs that the logger writes."
         )
-    return doubts
+    return remarks
 
 
 def _choose(log: Log, likely: list[str], trial: GyroTrial, expected: str | None) -> tuple[str, list[str]]:
@@ -152,8 +160,8 @@ def _choose(log: Log, likely: list[str], trial: GyroTrial, expected: str | None)
         return stated, []
     if len(likely) == 1:
         news = (log.own_form and likely[0] != "rad/s") or "counts" in likely[0]
-        return likely[0], [f"{series.place}: by how gravity turns, the gyro is read as {likely[0]}."] * news
-    if resting := [name for name in likely if trial.spread * GYRO_UNITS[name] < STILL]:
+        return likely[0], [f"{series.place}: by how gravity turns, the gyro is read as {likely[0]}."] if news else []
+    if resting := [name for name in likely if trial.sigma * GYRO_UNITS[name] < STILL]:
         advice = f"so it is read as {resting[0]}. If that is wrong, give {option('gyro_unit')}."
         return resting[0], [f"{series.place}: the sensor lies too still to show its gyro's unit, {advice}"]
     raise KinefuseError(
@@ -166,8 +174,10 @@ def _from_increments(log: Log) -> Converted:
     """A lost sample takes its increment with it, so each counts for the usual step."""
     step, (turn, gain) = np.median(np.diff(log.times.seconds)), (log.series[name] for name in ("turn", "gain"))
     values = np.hstack([to_rotvec(from_quaternion(turn.values)), gain.values]) / step
-    if not is_gravity(felt := gravity_felt(values[:, 3:])):
-        raise KinefuseError(f"{gain.place}: at rest dv gives {felt:.3g} m/s², not gravity. Check {option('rate')}.")
+    if not is_gravity(magnitude := resting_magnitude(values[:, 3:])):
+        raise KinefuseError(
+            f"{gain.place}: at rest dv gives {magnitude:.3g} m/s², not gravity. Check {option('rate')}."
+        )
     return Converted(ImuSamples(log.name, log.times.seconds, values), "dq and dv", [])
 
 
@@ -215,6 +225,8 @@ def _plausible(log: Log, converted: Converted) -> Converted:
             f"{place}: only {sound.sum()} of {len(sound)} rows are possible as {converted.units}. "
             "Check the columns' names and units."
         )
-    dropped = [f"{place}: {(~sound).sum()} rows with impossible values are left out."] * (not sound.all())
-    samples = converted.samples if sound.all() else converted.samples.select(sound)
-    return Converted(samples, converted.units, [*log.warnings, *converted.warnings, *dropped])
+    samples, warnings = converted.samples, [*log.warnings, *converted.warnings]
+    if not sound.all():
+        samples = samples.select(sound)
+        warnings.append(f"{place}: {(~sound).sum()} rows with impossible values are left out.")
+    return Converted(samples, converted.units, warnings)

@@ -71,9 +71,8 @@ class Hints:
     gyro_unit: str | None = None
     accel_unit: str | None = None
     columns: Sequence[str] = ()  # for logs with no header
-    start: Mapping[str, float] | float = field(
-        default_factory=dict
-    )  # s into the take at which logs begin; "" is all others
+    # s into the take at which logs begin; "" is all others
+    start: Mapping[str, float] | float = field(default_factory=dict)
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "Hints":

@@ -99,7 +99,7 @@ def _read_file(file: File, name: str, hints: Hints) -> list[Log]:
         advice = (
             f" Start it with {','.join(OWN_HEADER)} or t,qw,qx,qy,qz, or name its columns with {option('columns')}."
         )
-        raise NoHeaderError(f"{error}{advice * ('is empty' not in str(error))}") from None
+        raise NoHeaderError(str(error) if "is empty" in str(error) else f"{error}{advice}") from None
     layout = layout_of(table.header, file.stem)
     if layout.repeated:
         raise KinefuseError(
@@ -176,13 +176,10 @@ def _timed(table: Table, layout: Layout, clock: int | None, rows: Rows, hints: H
         (rows.values, np.arange(len(rows.lines))) if clock is None else (rows.values[:, :-1], rows.values[:, -1])
     )
     sound = np.abs(rows.values).max(1) < MAX_VALUE
-    warnings = (
-        []
-        if sound.all()
-        else [
-            f"{table.name}, line {rows.lines[sound.argmin()]}: {(~sound).sum()} rows with missing values are left out."
-        ]
-    )
+    warnings = []
+    if not sound.all():
+        line = rows.lines[sound.argmin()]
+        warnings.append(f"{table.name}, line {line}: {(~sound).sum()} rows with missing values are left out.")
     sound[:1] &= values[:1].any(1)  # a DOT starts with a row of zeros
     if sound.sum() < np.clip(len(sound) / 2, 2, ENOUGH_ROWS):
         raise KinefuseError(
@@ -191,15 +188,8 @@ def _timed(table: Table, layout: Layout, clock: int | None, rows: Rows, hints: H
         )
     if not sound.all():
         values, stamps = values[sound], stamps[sound]
-    times, more = times_of(
-        table,
-        stamps,
-        None if clock is None else layout.times.get(clock),
-        values,
-        rows.lines[sound],
-        hints,
-        counted=clock not in layout.times,
-    )
+    unit = None if clock is None else layout.times.get(clock)
+    times, more = times_of(table, stamps, unit, values, rows.lines[sound], hints, counted=clock not in layout.times)
     return times, values[times.rows], warnings + more
 
 
@@ -219,12 +209,8 @@ def _merged(parts: list[Log]) -> Log:
         series |= {
             key: replace(one, values=interpolate(known, one.values, time[shared])) for key, one in other.series.items()
         }
-        first = replace(
-            first,
-            times=replace(first.times, seconds=time[shared]),
-            series=series,
-            warnings=first.warnings + other.warnings,
-        )
+        times = replace(first.times, seconds=time[shared])
+        first = replace(first, times=times, series=series, warnings=first.warnings + other.warnings)
     if len(first.series) == 1 and (has := next(iter(first.series))) in ("gyro", "accel"):
         lacks = "an accelerometer with gravity (ax,ay,az)" if has == "gyro" else "a gyro (gx,gy,gz)"
         raise KinefuseError(

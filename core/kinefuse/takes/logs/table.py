@@ -131,9 +131,12 @@ class Table:
             fault = f"{self.name}, line {bad[0]}: {self._lines[bad[0] - 1][:80]!r} is not a row of {width} numbers."
             if len(bad) > MAX_BAD_ROWS * count:
                 commas = self._separator == "," and len(self._lines[bad[0] - 1].split(",")) > len(self.header)
-                advice = " If it has decimal commas, save the file with semicolons between its columns." * commas
+                advice = (
+                    " If it has decimal commas, save the file with semicolons between its columns." if commas else ""
+                )
                 raise KinefuseError(f"{fault} Correct or delete it.{advice}")
-            warnings.append(f"{fault} It is left out" + f", with {len(bad) - 1} more" * (len(bad) > 1) + ".")
+            more = f", with {len(bad) - 1} more" if len(bad) > 1 else ""
+            warnings.append(f"{fault} It is left out{more}.")
         return Rows(values[:count], lines[:count], warnings)
 
 

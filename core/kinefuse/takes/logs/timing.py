@@ -62,11 +62,8 @@ def times_of(
     shared = (changed.sum() + 1) / ((steps > 0).sum() + 1)
     size, origin = _stamp_size(table, step / shared, unit, hints, counted=counted, ones=step == 1 and shared < 1.1)
     seconds, rows, warnings = stamps * size, np.arange(len(stamps)), []
-    if (
-        not (counted or unit or hints.time_unit)
-        and size < 1 < step
-        and (rate := shared / step / size) < MIN_GUESSED_RATE
-    ):
+    rate = shared / step / size
+    if not (counted or unit or hints.time_unit) and size < 1 < step and rate < MIN_GUESSED_RATE:
         warnings.append(
             f"{table.place}: times {origin} give only {rate:.3g} Hz. If that is wrong, give {option('time_unit')}, "
             "such as 100us."
@@ -148,7 +145,7 @@ def _stamp_size(
     for name, size in sizes.items():
         if 0.95 * MIN_RATE <= 1 / (step * size) <= 1.05 * top:
             return size, f"in {name}"
-    named = f" {next(iter(sizes))}" * (len(sizes) == 1)
+    named = f" {next(iter(sizes))}" if len(sizes) == 1 else ""
     raise KinefuseError(
         f"{table.place}: the times go up by {step:g}{named}, which is no rate from {MIN_RATE} to {top} Hz. "
         f"Give their unit with {option('time_unit')}, or record at {MIN_RATE} Hz or more."

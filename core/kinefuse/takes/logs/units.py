@@ -15,14 +15,14 @@ RATE = 40  # Hz at which the gyro is tried
 WINDOW, SMOOTHING = 4.0, 0.8  # s; the body's own accelerations cancel within the shorter one
 WINDOWS = 12
 HUNG = 0.5  # s of one and the same reading
-FLOOR = 0.08**2  # (m/s²)² of misfit that mean nothing
-CLEARLY, IMPOSSIBLE = 2.0, 100.0  # times the best misfit; at the first, a scale is ruled out
+FLOOR = 0.08**2  # (m/s²)² of cost that mean nothing
+CLEARLY, IMPOSSIBLE = 2.0, 100.0  # times the best cost; at the first, a scale is ruled out
 SHAKEN, LEAST_TURNING = 0.5, 0.015  # m/s² of movement, and the rad/s that go with each; a walk has 0.1 to 0.5
-OTHER_AXES = 2.5  # times the best misfit; with the right axes, whole real logs reach 1.6
+OTHER_AXES = 2.5  # times the best cost; with the right axes, whole real logs reach 1.6
 _ORDERS, _SIGNS = np.array([*product(permutations(range(3)), product((1, -1), repeat=3))]).swapaxes(0, 1)
 
 
-def gravity_felt(accel: Array) -> float:
+def resting_magnitude(accel: Array) -> float:
     """The size of what an accelerometer reads where it is steadiest, in its own unit."""
     width = max(min(len(accel) // 4, 40), 1)
     pieces = accel[: len(accel) // width * width].reshape(-1, width, 3)
@@ -33,9 +33,9 @@ def gravity_felt(accel: Array) -> float:
     return float(np.median(length(pieces[unrest <= np.quantile(unrest, 0.2)].mean(1))))
 
 
-def accel_unit(felt: float) -> str | None:
+def accel_unit(magnitude: float) -> str | None:
     """The unit in which gravity reads so."""
-    return next((name for name, size in ACCEL_UNITS.items() if is_gravity(felt * size)), None)
+    return next((name for name, size in ACCEL_UNITS.items() if is_gravity(magnitude * size)), None)
 
 
 def is_gravity(size: float) -> bool:
@@ -59,35 +59,35 @@ class GyroTrial:
         grid = np.arange(0, max(clock[-1], 1 / RATE), 1 / RATE)
         means = np.diff(interpolate(clock, (np.hstack([gyro, accel]) * step[:, None]).cumsum(0), grid), axis=0) * RATE
         self._windows = np.empty((0, 0, 6))
-        self.spread = float(length(gyro.std(0)))  # in the gyro's own unit
+        self.sigma = float(length(gyro.std(0)))  # in the gyro's own unit
         if len(means) < width:
             return
         unrest = (moving_average(means[:, :3] ** 2, RATE) - moving_average(means[:, :3], RATE) ** 2).sum(1)
         quiet = unrest <= 3 * max(np.quantile(unrest, 0.02), 0)
         resting = quiet.mean() > 0.5 and length(means[quiet, 3:].std(0)) < SHAKEN  # and not just walking steadily
-        if np.sqrt(np.abs(unrest[quiet]).mean()) < 0.1 * self.spread or resting:
+        if np.sqrt(np.abs(unrest[quiet]).mean()) < 0.1 * self.sigma or resting:
             means[:, :3] -= np.median(means[quiet, :3], 0)  # the bias
-        self.spread = float(length(means[:, :3].std(0)))
+        self.sigma = float(length(means[:, :3].std(0)))
         starts = np.arange(0, len(means) - width + 1, width // 2)
         lively = starts[np.argsort(-moving_average(length(means[:, :3]), width)[starts + width // 2])]
         lively = lively[: max(len(lively) // 2, WINDOWS)]
         chosen = lively[:: max(len(lively) // WINDOWS, 1)][:WINDOWS]
         self._windows = means[chosen + np.arange(width)[:, None]]  # (ticks, windows, 6)
 
-    def misfits(self, scales: Sequence[float]) -> Array:
+    def costs(self, scales: Sequence[float]) -> Array:
         """(scales,) how far gravity wanders with each, against its wandering with the best."""
-        sizes, misfits = np.abs(scales), np.ones(len(scales))
+        sizes, costs = np.abs(scales), np.ones(len(scales))
         possible = sizes * self._fastest <= MAX_GYRO
         if self._windows.size:
             gyro, accel = self._windows[..., None, :3], self._windows[..., None, 3:]
-            misfits = self._wander(gyro * np.array(scales)[:, None])
+            costs = self._wander(gyro * np.array(scales)[:, None])
             # A walk leaves too small a scale hardly worse than the right one, but nobody walks without turning.
             turning, shaking = (float(length(one.std(0)).mean()) for one in (gyro, accel))
             possible &= (shaking < SHAKEN) | (sizes * turning > LEAST_TURNING * shaking)
-        best = misfits[possible].min() if possible.any() else 1
-        return np.where(possible, np.minimum(misfits / best, IMPOSSIBLE), IMPOSSIBLE)
+        best = costs[possible].min() if possible.any() else 1
+        return np.where(possible, np.minimum(costs / best, IMPOSSIBLE), IMPOSSIBLE)
 
-    def axis_misfits(self, scale: float) -> Array:
+    def axis_costs(self, scale: float) -> Array:
         """(48,) likewise for each order and sign of the gyro's axes. The first leaves them as they are."""
         wander = (
             self._wander(self._windows[..., _ORDERS] * _SIGNS * scale) if self._windows.size else np.ones(len(_SIGNS))
@@ -98,14 +98,14 @@ class GyroTrial:
         """(guesses,) in (m/s²)², for rates (ticks, windows, guesses, 3) in rad/s."""
         accel, turns, width = self._windows[..., None, 3:], gyro / RATE, round(SMOOTHING * RATE)
         gravity = smooth(rotate(accumulate(from_rotvec(turns)) @ from_rotvec(-turns / 2), accel), width)[width:-width]
-        felt = gravity_felt(accel.swapaxes(0, 1).reshape(-1, 3))
-        size = felt if abs(felt / GRAVITY - 1) < 0.15 else GRAVITY
+        magnitude = resting_magnitude(accel.swapaxes(0, 1).reshape(-1, 3))
+        size = magnitude if abs(magnitude / GRAVITY - 1) < 0.15 else GRAVITY
         wander = gravity.var(0).sum(-1) + 0.25 * (length(gravity.mean(0)) - size) ** 2
         return np.exp(np.log(wander + FLOOR).mean(0))
 
 
 def likely_units(own: Array, together: Array) -> Array:
-    """The indices of the scales that are not ruled out, by a log's `own` misfits and then by its like logs' too."""
+    """The indices of the scales that are not ruled out, by a log's `own` costs and then by its like logs' too."""
     left = np.flatnonzero(own < CLEARLY)
     return left[together[left] < CLEARLY * together[left].min(initial=np.inf)]
 
@@ -115,4 +115,5 @@ def other_axes(own: Array, together: Array) -> str | None:
     best = together.argmin()
     if own[0] < OTHER_AXES * own[best]:
         return None
-    return ", ".join("-" * int(sign < 0) + "xyz"[axis] for axis, sign in zip(_ORDERS[best], _SIGNS[best], strict=True))
+    signs = np.where(_SIGNS[best] < 0, "-", "")
+    return ", ".join(f"{sign}{'xyz'[axis]}" for axis, sign in zip(_ORDERS[best], signs, strict=True))
