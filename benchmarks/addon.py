@@ -17,7 +17,7 @@ from kinefuse.body.skeleton import Body
 from kinefuse.engine.client import CaptureClient
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import perform
-from kinefuse.simulate.trackers import PACKET_INTERVAL, device_id
+from kinefuse.simulate.tracker_senders import PACKET_INTERVAL, device_id
 from kinefuse.sources.net.sockets import LOOPBACK
 from kinefuse.sources.trackers.protocol import Packet, encode
 from tooling import environments

@@ -15,7 +15,7 @@ from kinefuse.arrays import interpolate
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import from_rotvec, unit
 from kinefuse.measurements import PoseSamples
-from kinefuse.simulate.systems import DEPTH_CAMERA, VR, Tracking, any_frame, observe
+from kinefuse.simulate.systems import DEPTH_CAMERA, VR, SystemModel, any_frame, observe
 from tooling import yardstick
 from tooling.trials.alignment import ARRANGEMENT, KINDS, Truth, apart, following, found, mvn_to_vicon, part
 
@@ -117,7 +117,7 @@ def false_alarms(truth: Truth) -> Iterator[Figure]:
         yield Figure(row, "The paper looks for faults, % of its batches", 100 * float(np.mean(watching)))
 
 
-def bumps(truth: Truth, label: str, devices: Tracking, camera: Tracking) -> Iterator[Figure]:
+def bumps(truth: Truth, label: str, devices: SystemModel, camera: SystemModel) -> Iterator[Figure]:
     """Ten trials of a bumped depth camera."""
     trials = np.array([_bump(truth, devices, camera, seed) for seed in range(TRIALS // 2)])
     for name, seconds, goal in zip(("kinefuse", "the paper"), trials.T, (10, None), strict=True):
@@ -128,7 +128,7 @@ def bumps(truth: Truth, label: str, devices: Tracking, camera: Tracking) -> Iter
             yield Figure(row, "Longest, s", repairs.max(), goal)
 
 
-def _bump(truth: Truth, devices: Tracking, camera: Tracking, seed: int) -> tuple[float, float]:
+def _bump(truth: Truth, devices: SystemModel, camera: SystemModel, seed: int) -> tuple[float, float]:
     """Seconds until kinefuse, and the paper's algorithm, are again within 3 cm and 1.5°.
 
     The camera stands 3 m from the room's middle, and is turned about any axis.

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.figure import SIMULATED, TUNED_ON, Figure, Row
 from kinefuse.arrays import Array
 from kinefuse.measurements import Sightings
-from kinefuse.simulate.filming.stages import Stage, carried
+from kinefuse.simulate.filming.stages import FilmedRoom, carried
 from tooling.trials.headset import DELAY, FPS, as_displayed, blinded, lag, misses, roughened, shown
 
 SECONDS = 20.0
@@ -28,7 +28,7 @@ def measure() -> Iterator[Figure]:
     yield from _unseen("4 cameras that are 3 mm and 0.1° off, with 15 ms of jitter", misses(stage, rough)[0])
 
 
-def _in_sight(cameras: str, stage: Stage, sightings: Sequence[Sightings]) -> Iterator[Figure]:
+def _in_sight(cameras: str, stage: FilmedRoom, sightings: Sequence[Sightings]) -> Iterator[Figure]:
     fused, optical = shown(stage, sightings, 1), shown(stage, sightings, None)
     late = as_displayed(optical, fused.time)
     rows = {

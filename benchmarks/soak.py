@@ -24,7 +24,7 @@ from kinefuse.engine.messages import MAIN, Phase, encode_pose, encode_status
 from kinefuse.plugin import Plug
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import perform
-from kinefuse.simulate.trackers import PACKET_INTERVAL, Network, datagrams, device_id
+from kinefuse.simulate.tracker_senders import PACKET_INTERVAL, NetworkFaults, datagrams, device_id
 from kinefuse.sources.net.sockets import LOOPBACK
 from kinefuse.sources.trackers.protocol import decode
 from kinefuse.sources.trackers.wifi import UdpTrackers
@@ -32,7 +32,7 @@ from kinefuse.sources.trackers.wifi import UdpTrackers
 SECONDS, SETTLED = 3600, 300
 TRACKERS = 17
 TABLE, GROWTH = "An hour's capture", "Growth of the memory from minute 5 to the end, MB"
-NETWORK = Network(duplicates=0.01, jitter=0.003)
+NETWORK = NetworkFaults(duplicates=0.01, jitter=0.003)
 
 
 def measure() -> Iterator[Figure]:

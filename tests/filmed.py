@@ -7,7 +7,7 @@ import numpy as np
 
 from kinefuse.geometry.rotations import from_rotvec, length
 from kinefuse.measurements import Sightings
-from kinefuse.simulate.optics import Optics, Stage, Target, film
+from kinefuse.simulate.optics import MarkerCarrier, Optics, Stage, film
 from kinefuse.simulate.scenarios import any_way_up
 from kinefuse.simulate.splines import Trajectory
 
@@ -23,12 +23,12 @@ def wandering(seconds, seed, centre=(0, 0, 1.2)):
 
 
 def marker(name, seconds=3, seed=1, *, imu=True, centre=(0, 0, 1.2)):
-    return Target(name, wandering(seconds, seed, centre), {name: np.zeros(3)}, any_way_up(seed) if imu else None)
+    return MarkerCarrier(name, wandering(seconds, seed, centre), {name: np.zeros(3)}, any_way_up(seed) if imu else None)
 
 
 def plate(name, seconds=3, seed=1, *, imu=False, count=4):
     markers = {f"{name}{n}": offset for n, offset in enumerate(PLATE[:count])}
-    return Target(name, wandering(seconds, seed), markers, any_way_up(seed) if imu else None)
+    return MarkerCarrier(name, wandering(seconds, seed), markers, any_way_up(seed) if imu else None)
 
 
 def shot(stage, hidden=(), optics=OPTICS, seed=1):

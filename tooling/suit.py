@@ -17,9 +17,9 @@ from kinefuse.engine.messages import Phase
 from kinefuse.files import written_atomically
 from kinefuse.geometry.rotations import Z, about, heading, inverse, length, to_rotvec
 from kinefuse.measurements import Measurement, joined
-from kinefuse.simulate.trackers import device_id
+from kinefuse.simulate.tracker_senders import device_id
 from kinefuse.sources.net.sockets import LOOPBACK
-from kinefuse.sources.trackers.jitter_buffer import Link
+from kinefuse.sources.trackers.jitter_buffer import JitterBuffer
 from kinefuse.sources.trackers.protocol import BODY_PARTS, BadPacketError, decode
 from tooling.boards import Board
 
@@ -147,7 +147,7 @@ def over_bad_network(folder: Path, take: Take, seed: int, reboot: tuple[str, flo
 
 
 def _received(arrivals: Sequence[tuple[float, bytes]]) -> Measurement:
-    link, batches = Link(decode(arrivals[0][1]), arrivals[0][0]), []
+    link, batches = JitterBuffer(decode(arrivals[0][1]), arrivals[0][0]), []
     for now, data in arrivals:
         with suppress(BadPacketError):
             batches += link.receive(decode(data), now)

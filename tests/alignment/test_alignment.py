@@ -17,7 +17,7 @@ from kinefuse.alignment.state_machine import AlignmentState
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import X, Y, Z, about, from_rotvec
 from kinefuse.measurements import PoseSamples
-from kinefuse.simulate.systems import DEPTH_CAMERA, INERTIAL, MARKER, VR, Tracking, any_frame, joints_of, observe
+from kinefuse.simulate.systems import DEPTH_CAMERA, INERTIAL, MARKER, VR, SystemModel, any_frame, joints_of, observe
 from kinefuse.sources.systems.traits import MAX_SENSORS
 from support import performance, seeds, shared
 from tooling.trials.alignment import apart, following, found, mvn_to_vicon
@@ -108,7 +108,7 @@ def test_sensors_with_no_names_find_their_limbs_and_their_offsets():
     frames, joints = lap()
     offset = Pose(from_rotvec(np.array([1.0, -2, 0.5])), np.array([0.05, 0.08, -0.1]))
     moved = {name: pose @ offset for name, pose in joints.items()}
-    trackers = observe(frames, moved, "vr", Tracking(worn, 90, 0, 0.001, 0.002, 0, 0.002), VR_FRAME, 1)
+    trackers = observe(frames, moved, "vr", SystemModel(worn, 90, 0, 0.001, 0.002, 0, 0.002), VR_FRAME, 1)
     lying = PoseSamples.of(
         "vr/spare", trackers[0].time, 0 * trackers[0].position, trackers[0].rotation[:1] + 0 * trackers[0].rotation
     )
@@ -220,7 +220,7 @@ def test_a_damaged_arrangement_is_read_or_refused(data):
 @given(seeds)
 def test_the_jacobian_agrees_with_finite_differences(seed):
     random, network = np.random.default_rng(seed), AlignmentGraph(Arrangement(), whole=True)
-    exact = Tracking({"head": "head", "left_hand": "left_hand"}, 200, 0, 0, 0, 0, 0)
+    exact = SystemModel({"head": "head", "left_hand": "left_hand"}, 200, 0, 0, 0, 0, 0)
     one, other = seen("one", exact), seen("other", exact, CAMERA_FRAME)
     one[1] = PoseSamples.of("one/left_hand", one[1].time, one[1].position)
     for batch in (*one, *other):

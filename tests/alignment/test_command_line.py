@@ -14,8 +14,8 @@ import pytest
 from kinefuse import read_take
 from kinefuse.body.editing import moved
 from kinefuse.cli import main
-from kinefuse.simulate.streams import PROTOCOLS, departures
-from kinefuse.simulate.trackers import stream
+from kinefuse.simulate.system_senders import PROTOCOLS, departures
+from kinefuse.simulate.tracker_senders import stream
 from support import loopback_socket, performance
 
 KINEFUSE = [sys.executable, "-m", "kinefuse"]

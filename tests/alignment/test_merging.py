@@ -21,7 +21,7 @@ from kinefuse.simulate.systems import (
     INERTIAL,
     MARKER,
     VR,
-    Tracking,
+    SystemModel,
     any_frame,
     joints_of,
     observe,
@@ -319,7 +319,7 @@ def test_a_headset_anchors_a_live_suit_and_its_take(tmp_path):
 def test_an_n_pose_finds_how_vr_trackers_are_mounted():
     joints = joints_of(truth())
     joints["head"] = joints["head"] @ Pose(position=-FROM_EYES)
-    feet = Tracking({"a": "left_foot", "b": "right_foot", "c": "hips"}, 90, 0, 0.001, 0, 0.05, 0.001, mounted=True)
+    feet = SystemModel({"a": "left_foot", "b": "right_foot", "c": "hips"}, 90, 0, 0.001, 0, 0.05, 0.001, mounted=True)
     headset = replace(HEADSET, offset=0, delay=0)
     samples = [one for kind in (headset, feet) for one in observe(truth().time, joints, "vr", kind, ROOM, 1)]
     capture = Capture()

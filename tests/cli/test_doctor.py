@@ -2,7 +2,7 @@ import json
 
 from kinefuse.cli import main
 from kinefuse.devices import checkup
-from kinefuse.sources.net.serial_port import Port
+from kinefuse.sources.net.serial_port import UsbPort
 from support import loopback_socket
 
 
@@ -19,7 +19,7 @@ def test_doctor_passes_a_sound_installation_and_names_each_fault(capsys, monkeyp
 
         monkeypatch.setattr(checkup.protocol, "DEFAULT_PORT", taken.getsockname()[1])
         monkeypatch.setattr(
-            checkup.serial_port, "ports", lambda: [Port(str(tmp_path / "ttyUSB0"), "CP2102", (1, 2, ""))]
+            checkup.serial_port, "ports", lambda: [UsbPort(str(tmp_path / "ttyUSB0"), "CP2102", (1, 2, ""))]
         )
         monkeypatch.setitem(checkup._LIBRARIES, "absent", "absent")
         monkeypatch.setattr(checkup, "MAX_SELF_TEST_ERROR", 0)

@@ -16,7 +16,7 @@ import pytest
 
 import kinefuse
 from kinefuse import cli
-from kinefuse.alignment.arrangement import Arrangement, Saved, stored_link, stored_pose
+from kinefuse.alignment.arrangement import Arrangement, SavedAlignment, stored_link, stored_pose
 from kinefuse.body.skeleton import Body
 from kinefuse.calibration.imu.intrinsics import Intrinsics, SensorErrors
 from kinefuse.calibration.suit.model import Calibration, Learned, Mounting
@@ -168,11 +168,14 @@ def write_samples(folder):
     lenses = {"front": lens, "worn": dataclasses.replace(lens, name="worn")}
     room = setup.Setup(lenses, {"front": "0"}, reference=setup.Tag(0, 0.15), bodies=bodies, worn={"worn": "vmc/head"})
     setup.write_setup(folder / "cameras.json", room)
-    link = Saved("steamvr", "joints", pose, 0.07, {("head", "head"): pose})
+    link = SavedAlignment("steamvr", "joints", pose, 0.07, {("head", "head"): pose})
     systems = {"traits": {"steamvr": {"drifts": False, "level": True, "priority": 1}}, "priorities": {"joints": 2}}
     systems |= {"seats": {"steamvr/a": "left_foot", "steamvr/b": None}, "stance": {"steamvr/head": stored_pose(pose)}}
     write_json(folder / "alignments.json", traits.VERSION, **systems, links=[stored_link(link)])
-    rigid = {"hand": layout.RigidBody({"a": pose.position}, "imu/glove"), "sword": layout.RigidBody({"b": None})}
+    rigid = {
+        "hand": layout.MarkerCluster({"a": pose.position}, "imu/glove"),
+        "sword": layout.MarkerCluster({"b": None}),
+    }
     (folder / "layout.json").write_text(json.dumps(layout.Layout(("a", "b"), rigid, (("hand", "sword"),)).to_json()))
 
     segments = "hips", "chest", "head"

@@ -16,12 +16,12 @@ from kinefuse.geometry.rotations import heading
 from kinefuse.measurements import Sightings, vigour
 from kinefuse.plugin import TrackerStatus
 from kinefuse.simulate.faults import edited, fused_on_board, slipped
-from kinefuse.simulate.trackers import Network, datagrams, device_id
-from kinefuse.sources.trackers.jitter_buffer import Link
+from kinefuse.simulate.tracker_senders import NetworkFaults, datagrams, device_id
+from kinefuse.sources.trackers.jitter_buffer import JitterBuffer
 from kinefuse.sources.trackers.protocol import decode
 from support import degrees_apart, performance, simulated
 
-CLEAN = Network()
+CLEAN = NetworkFaults()
 
 
 class Studio:
@@ -38,7 +38,7 @@ class Studio:
                 when, data = self._arrivals.pop()
                 packet = decode(data)
                 if packet.device not in self._links:
-                    self._links[packet.device] = Link(packet, when)
+                    self._links[packet.device] = JitterBuffer(packet, when)
                 ready += self._links[packet.device].receive(packet, when)
             ready += [samples for link in self._links.values() for samples in link.release(self._now)]
             self.capture.step(ready, self._now)
@@ -56,7 +56,9 @@ def calibrated(take, network=CLEAN):
     return studio
 
 
-@pytest.mark.parametrize("network", [CLEAN, Network(loss=0.03, duplicates=0.1, jitter=0.01)], ids=["clean", "bad"])
+@pytest.mark.parametrize(
+    "network", [CLEAN, NetworkFaults(loss=0.03, duplicates=0.1, jitter=0.01)], ids=["clean", "bad"]
+)
 def test_the_preview_and_the_recorded_take_both_show_the_performance(tmp_path, network):
     studio = calibrated(simulated(11, 20.0), network)
     studio.capture.record(str(tmp_path / "a.mcap"), countdown=0.5)
@@ -79,7 +81,7 @@ def test_the_preview_and_the_recorded_take_both_show_the_performance(tmp_path, n
 
 
 def test_a_take_of_a_given_length_has_it_however_late_it_is_stopped(tmp_path):
-    studio = calibrated(simulated(6, 20.0), Network(jitter=0.01))
+    studio = calibrated(simulated(6, 20.0), NetworkFaults(jitter=0.01))
     for name, seconds, longest in (("timed.mcap", 0.5, 0.5), ("open.mcap", None, 1.5)):
         studio.capture.record(str(tmp_path / name), 0, seconds)
         studio.run_until(studio.poses[-1].time[0] + 1.5)

@@ -15,7 +15,7 @@ from kinefuse.engine.loop import Studio
 from kinefuse.engine.messages import MAIN
 from kinefuse.geometry.rotations import length
 from kinefuse.plugin import Plug
-from kinefuse.simulate.streams import PROTOCOLS
+from kinefuse.simulate.system_senders import PROTOCOLS
 from kinefuse.sources.systems.pose_protocol import PoseRecord, encode
 from kinefuse.sources.trackers.wifi import UdpTrackers
 from senders import FRAMES, pose_at

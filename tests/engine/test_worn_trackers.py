@@ -13,7 +13,7 @@ from kinefuse.engine.capture import Capture
 from kinefuse.engine.messages import Phase
 from kinefuse.geometry.rotations import heading
 from kinefuse.simulate.faults import edited, fused_on_board
-from kinefuse.simulate.trackers import Network, datagrams, device_id
+from kinefuse.simulate.tracker_senders import NetworkFaults, datagrams, device_id
 from kinefuse.sources.trackers.protocol import decode, encode
 from kinefuse.sources.trackers.wifi import UdpTrackers
 from support import degrees_apart, loopback_socket, performance, simulated
@@ -40,7 +40,7 @@ def test_a_tracker_that_reboots_at_a_new_address_keeps_its_limb_while_a_stranger
     capture.calibrate(1.8, 0)
     heard = []
     with closing(Listener(UdpTrackers("127.0.0.1", 0), capture.placement)) as host, loopback_socket() as elsewhere:
-        for host.now, data in datagrams(take, Network(), 1):
+        for host.now, data in datagrams(take, NetworkFaults(), 1):
             packet, sender = decode(data), None
             if packet.device == device_id("chest"):
                 host.send(encode(replace(packet, device="0000000000bb", segment="left_lower_leg")), sender=elsewhere)

@@ -130,7 +130,7 @@ def test_noise_on_the_usb_line_is_counted_and_the_tracker_streams_on(board):
 
 def test_ports_are_listed_with_what_is_on_each(board, capsys, monkeypatch, tmp_path):
     def plug_in(*ports):
-        found = [serial_port.Port(str(name), "Adapter", (vendor, 1, None)) for name, vendor in ports]
+        found = [serial_port.UsbPort(str(name), "Adapter", (vendor, 1, None)) for name, vendor in ports]
         monkeypatch.setattr(serial_port, "ports", lambda: found)
 
     plug_in()

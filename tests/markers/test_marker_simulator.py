@@ -17,7 +17,7 @@ from kinefuse.retarget.rig import Rig
 from kinefuse.simulate.clips import performance_of
 from kinefuse.simulate.coverage import FIXED, GLIMPSED, HIDDEN, SAFE, coverage
 from kinefuse.simulate.occlusion import box, through_body, through_triangles
-from kinefuse.simulate.optics import Optics, Stage, Target, film, in_view
+from kinefuse.simulate.optics import MarkerCarrier, Optics, Stage, film, in_view
 from kinefuse.simulate.outfits import MARKER, OUTFITS, Wearer, worn
 from kinefuse.simulate.scenarios import centred, cube, dressed
 from kinefuse.simulate.splines import Trajectory
@@ -40,7 +40,7 @@ def test_frames_at_any_rate_and_rounded_give_the_true_forces(fps, digits):
 
 
 def test_the_default_take_is_the_papers_and_its_imu_an_mpu_6050():
-    take = film(Stage([Target("a", circling(100, 4), {"a": np.zeros(3)}, IDENTITY)]), Optics.around(), 1)
+    take = film(Stage([MarkerCarrier("a", circling(100, 4), {"a": np.zeros(3)}, IDENTITY)]), Optics.around(), 1)
     *detectors, imu = take.observations
     assert len(detectors) == 16
     assert all(isinstance(one, Sightings) and one.values.shape == (2801, 1) for one in detectors)

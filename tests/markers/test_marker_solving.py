@@ -8,15 +8,15 @@ from filmed import OPTICS, PLATE, error, kinds, lone, marker, plate, shot, swapp
 from kinefuse import KinefuseError
 from kinefuse.geometry.rotations import Z, about, from_rotvec, length
 from kinefuse.markers import tracer
-from kinefuse.markers.layout import Layout, RigidBody
+from kinefuse.markers.layout import Layout, MarkerCluster
 from kinefuse.markers.pipeline import solve_markers
 from kinefuse.measurements import ImuSamples, PoseSamples, Sightings
-from kinefuse.simulate.optics import Optics, Stage, Target, film
+from kinefuse.simulate.optics import MarkerCarrier, Optics, Stage, film
 from kinefuse.simulate.outfits import MARKER
 from kinefuse.simulate.scenarios import any_way_up, cube
 from kinefuse.simulate.splines import Trajectory
 from kinefuse.takes.take import Take
-from kinefuse.vision.setup import RigidBody as TaggedBody
+from kinefuse.vision.setup import MarkerCluster as TaggedBody
 from kinefuse.vision.setup import Setup, Tag
 from support import degrees_apart, shared, simulated
 
@@ -53,7 +53,7 @@ def test_the_fixed_lag_smoother_uses_no_future():
 def test_the_fixed_lag_smoother_starts_from_rest_with_any_heading():
     path = lone(4).targets[0].path
     slowed = np.cumsum(np.clip(np.arange(401) / 100 - 1.2, 0, 0.4) / 0.4) / 100
-    stage = Stage([Target("a", Trajectory(100, *path.at(slowed)), {"a": np.zeros(3)}, any_way_up(5))])
+    stage = Stage([MarkerCarrier("a", Trajectory(100, *path.at(slowed)), {"a": np.zeros(3)}, any_way_up(5))])
     solution = solve_markers(shot(stage, [("a", 3.2, 3.9)]), "fixed-lag")
     assert error(solution, stage, "a", 0, 3.1) < 1
     assert error(solution, stage, "a", 3.2, 3.9) < 30
@@ -144,7 +144,7 @@ def test_markers_on_one_body_support_each_other(imu, count, within):
 
 def test_a_given_shape_gives_the_body_its_own_frame():
     stage = Stage([plate("p", 1)])
-    layout = Layout(bodies={"sword": RigidBody({f"p{n}": offset for n, offset in enumerate(PLATE)})})
+    layout = Layout(bodies={"sword": MarkerCluster({f"p{n}": offset for n, offset in enumerate(PLATE)})})
     sword = solve_markers(shot(stage), layout=Layout.from_json(layout.to_json(), "")).bodies["sword"]
     position, rotation = stage.targets[0].path.at(sword.time)
     assert length(sword.position - position).max() < 0.002
@@ -307,7 +307,7 @@ def test_takes_without_markers_and_damaged_layouts_are_refused():
 
 def test_a_body_with_a_tag_is_refined_as_a_whole_and_carried_through_a_gap():
     tag, optics = Tag(7, 0.15), replace(Optics.around(3, linear=False), rate=30.0)
-    stage = Stage([Target("prop", wandering(4, 1), dict(zip("abcd", tag.corners, strict=True)), any_way_up(1))])
+    stage = Stage([MarkerCarrier("prop", wandering(4, 1), dict(zip("abcd", tag.corners, strict=True)), any_way_up(1))])
     *seen, imu = shot(stage, [(name, 2, 2.7) for name in "abcd"], optics).observations
     corners = [
         Sightings(f"{camera.name}/tag7", seen[0].time, np.hstack([one.values for one in seen[4 * n : 4 * n + 4]]), 0.25)
@@ -325,7 +325,7 @@ def test_a_body_with_a_tag_is_refined_as_a_whole_and_carried_through_a_gap():
 
 def test_a_shape_in_centimetres_is_reported_and_learned_instead():
     stage = Stage([plate("p", 1)])
-    layout = Layout(bodies={"sword": RigidBody({f"p{n}": 100 * offset for n, offset in enumerate(PLATE)})})
+    layout = Layout(bodies={"sword": MarkerCluster({f"p{n}": 100 * offset for n, offset in enumerate(PLATE)})})
     solution = solve_markers(shot(stage), "cameras", layout=layout)
     (finding,) = solution.findings
     assert "sword is 100 times as large" in finding.message and "metres" in finding.message
@@ -334,7 +334,7 @@ def test_a_shape_in_centimetres_is_reported_and_learned_instead():
 
 def test_wrong_names_in_a_layout_are_reported():
     take, markers = shot(Stage([plate("p", 1, count=3), marker("tip", 1, 2)])), dict.fromkeys(["p0", "p1", "p2"])
-    layout = Layout((), {"p": RigidBody(markers, "imu/none")}, (("p", "tip"), ("p", "top")))
+    layout = Layout((), {"p": MarkerCluster(markers, "imu/none")}, (("p", "tip"), ("p", "top")))
     assert kinds(solve_markers(take, "cameras", layout=layout)) == {("setup", "p"), ("setup", "top")}
     with pytest.raises(KinefuseError, match="tip has the name of a marker"):
-        solve_markers(take, layout=Layout((), {"tip": RigidBody(markers)}))
+        solve_markers(take, layout=Layout((), {"tip": MarkerCluster(markers)}))

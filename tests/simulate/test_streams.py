@@ -7,7 +7,7 @@ import pytest
 from kinefuse.body.skeleton import INDEX
 from kinefuse.cli import main
 from kinefuse.outputs.bvh import write_bvh
-from kinefuse.simulate.streams import PROTOCOLS, departures
+from kinefuse.simulate.system_senders import PROTOCOLS, departures
 from senders import FRAMES, Wire, assert_pose, pose_at
 from support import degrees_apart, performance
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from kinefuse.measurements import ImuSamples
-from kinefuse.sources.trackers.jitter_buffer import Link
+from kinefuse.sources.trackers.jitter_buffer import JitterBuffer
 from kinefuse.sources.trackers.protocol import BadPacketError, Packet
 
 
@@ -17,7 +17,7 @@ def packet(number, boot=1, first=0, uptime=50.0):
 
 
 def deliver(arrivals):
-    link, ready = Link(*arrivals[0]), []
+    link, ready = JitterBuffer(*arrivals[0]), []
     for arrival, now in arrivals:
         with contextlib.suppress(BadPacketError):
             ready += link.receive(arrival, now)

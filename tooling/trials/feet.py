@@ -12,7 +12,7 @@ from kinefuse.geometry.rotations import length
 from kinefuse.measurements import PoseSamples, Samples, Sightings, joined
 from kinefuse.simulate.filming.depth_camera import through_realsense
 from kinefuse.simulate.filming.people import TASKS, foot_tasks
-from kinefuse.simulate.filming.stages import Stage, arrivals, distances, headset, watching_feet
+from kinefuse.simulate.filming.stages import FilmedRoom, arrivals, distances, headset, watching_feet
 from kinefuse.tracking.bodies import SetupTracker
 from kinefuse.tracking.feet.tracker import FEET
 from kinefuse.vision.detection import Spotter
@@ -27,7 +27,7 @@ class Run:
     """One performer's tasks."""
 
     truth: Motion
-    stage: Stage
+    stage: FilmedRoom
     spans: dict[str, tuple[float, float]]
     sightings: list[Sightings]
     seed: int
@@ -40,14 +40,14 @@ def filmed(seed: int, height: float) -> Run:
     return Run(motion, stage, spans, spotted(stage, stage.stamps("head", FPS), seed), seed)
 
 
-def spotted(stage: Stage, times: Array, seed: int) -> list[Sightings]:
+def spotted(stage: FilmedRoom, times: Array, seed: int) -> list[Sightings]:
     """What the detectors find in the worn camera's pictures."""
     spotter, delay = Spotter(stage.setup, "head"), stage.setup.cameras["head"].delay
     frames = through_realsense(stage.scene_at, times, seed)
     return [one for frame in frames for one in spotter.spot(replace(frame, time=frame.time + delay))]
 
 
-def as_given(stage: Stage, *, imus: bool) -> Setup:
+def as_given(stage: FilmedRoom, *, imus: bool) -> Setup:
     """The set-up that a user makes: it knows neither where the camera is on the head, nor its delay."""
     setup = stage.setup.with_cameras(replace(stage.setup.cameras["head"], delay=0.0))
     bodies = {name: replace(body, imu=body.imu if imus else None) for name, body in setup.bodies.items()}

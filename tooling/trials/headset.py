@@ -8,7 +8,7 @@ import numpy as np
 from kinefuse.arrays import Array
 from kinefuse.geometry.rotations import inverse, length, to_rotvec
 from kinefuse.measurements import PoseSamples, Sightings
-from kinefuse.simulate.filming.stages import Stage, distances
+from kinefuse.simulate.filming.stages import FilmedRoom, distances
 from kinefuse.vision.setup import Setup
 from tooling.trials.feet import tracked_live
 
@@ -19,7 +19,7 @@ MISPLACED, JITTER = np.repeat([0.002, 0.003], 3), 0.015  # rad and m, as standar
 IMU_SPOT = np.array([0.04, 0.05, -0.1])  # m from the first tag
 
 
-def shown(stage: Stage, sightings: Sequence[Sightings], seed: int | None) -> PoseSamples:
+def shown(stage: FilmedRoom, sightings: Sequence[Sightings], seed: int | None) -> PoseSamples:
     """The live poses from `SETTLED` on. With a seed there is an IMU; its mounting and the delays must be learned."""
     setup, imus = stage.setup, [] if seed is None else [stage.imu(BODY, seed, IMU_SPOT)]
     if imus:
@@ -30,13 +30,13 @@ def shown(stage: Stage, sightings: Sequence[Sightings], seed: int | None) -> Pos
     return poses.select(poses.time > SETTLED)
 
 
-def lag(stage: Stage, poses: PoseSamples) -> float:
+def lag(stage: FilmedRoom, poses: PoseSamples) -> float:
     """The seconds by which the truth must be delayed to fit best."""
     lags = np.arange(-0.05, 0.15, 0.0005)
     return float(lags[np.argmin([distances(poses, stage.pose(BODY, poses.time - one)).mean() for one in lags])])
 
 
-def misses(stage: Stage, poses: PoseSamples) -> tuple[Array, Array]:
+def misses(stage: FilmedRoom, poses: PoseSamples) -> tuple[Array, Array]:
     """Each pose's error in metres and in radians."""
     truth = stage.pose(BODY, poses.time)
     assert poses.rotation is not None
@@ -54,7 +54,7 @@ def blinded(sightings: Sequence[Sightings], starts: Sequence[float]) -> list[Sig
     return [one.select(~during(one.time - DELAY, starts, LOSS)) for one in sightings]
 
 
-def roughened(stage: Stage, sightings: Sequence[Sightings], seed: int) -> tuple[Stage, list[Sightings]]:
+def roughened(stage: FilmedRoom, sightings: Sequence[Sightings], seed: int) -> tuple[FilmedRoom, list[Sightings]]:
     """With cameras that stand a little off their calibration, and pictures whose stamps jitter."""
     random = np.random.default_rng(seed)
     cameras = [one.at(one.pose.boxplus(random.normal(0, MISPLACED))) for one in stage.setup.cameras.values()]

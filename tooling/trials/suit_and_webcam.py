@@ -12,7 +12,7 @@ from kinefuse.calibration.cameras.tag_layout import place_by_reference
 from kinefuse.geometry.rotations import heading, inverse, unit
 from kinefuse.measurements import Sightings, joined
 from kinefuse.simulate.filming.people import walking_about
-from kinefuse.simulate.filming.stages import Stage, tag_on_hips, webcam
+from kinefuse.simulate.filming.stages import FilmedRoom, tag_on_hips, webcam
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.vision.boards import Spots
 from kinefuse.vision.detection import Spotter
@@ -28,7 +28,7 @@ FRAME = 1 / 30  # s
 UNSEEN, REGAINING = 1.0, 2.0  # s without a sighting, and after one, in which a jump would show
 
 
-def calibrated(stage: Stage, seed: int) -> Setup:
+def calibrated(stage: FilmedRoom, seed: int) -> Setup:
     """The set-up that a user makes: the reference tag places the webcam, and its delay is unknown."""
     setup, detector = stage.setup, TagDetector(stage.setup.family)
     assert setup.reference
@@ -42,7 +42,7 @@ def calibrated(stage: Stage, seed: int) -> Setup:
     return setup.with_cameras(*place_by_reference([loose], setup.reference, {WEBCAM.name: footage}))
 
 
-def spotted(stage: Stage, seed: int) -> list[Sightings]:
+def spotted(stage: FilmedRoom, seed: int) -> list[Sightings]:
     """What the detector finds. No picture is drawn while the performer's back is turned."""
     hips = stage.pose("hips", times := stage.stamps(WEBCAM.name, FPS))
     facing = (unit(WEBCAM.position - hips.position) * hips.rotation[..., 1]).sum(1) < 0

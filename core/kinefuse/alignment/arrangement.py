@@ -23,7 +23,7 @@ SETTINGS = ("traits", "priorities", "seats", "stance")  # what is stored beside 
 
 
 @dataclass(frozen=True, eq=False)
-class Saved:
+class SavedAlignment:
     """An alignment from an earlier capture."""
 
     reference: str
@@ -40,7 +40,7 @@ class Arrangement:
     traits: Mapping[str, Traits] = field(default_factory=dict)
     seats: Mapping[str, str | None] = field(default_factory=dict)  # a sensor's segment; none if it is not worn
     stance: Mapping[str, Pose] = field(default_factory=dict)  # sensor_from_segment, as an N-pose showed it
-    links: tuple[Saved, ...] = ()
+    links: tuple[SavedAlignment, ...] = ()
 
     @classmethod
     def from_json(cls, stored: Any, origin: str = "The systems' set-up") -> "Arrangement":
@@ -64,7 +64,7 @@ class Arrangement:
         return self.traits.get(system, Traits(drifts=system == SUIT, level=system == SUIT))
 
 
-def stored_link(link: Saved) -> dict[str, Any]:
+def stored_link(link: SavedAlignment) -> dict[str, Any]:
     """An entry of the setup's `links`."""
     return {
         "reference": link.reference,
@@ -80,11 +80,11 @@ def stored_pose(transform: Pose) -> list[float]:
     return transform.numbers().round(6).tolist()
 
 
-def _saved(entry: Any) -> Saved:
+def _saved(entry: Any) -> SavedAlignment:
     offsets = {(str(one), str(other)): _pose(numbers) for one, other, numbers in entry["pairs"]}
     if not (offsets and abs(delay := float(entry["delay"])) <= 1):
         raise ValueError("no pairs, or an impossible delay")
-    return Saved(str(entry["reference"]), str(entry["probe"]), _pose(entry["transform"]), delay, offsets)
+    return SavedAlignment(str(entry["reference"]), str(entry["probe"]), _pose(entry["transform"]), delay, offsets)
 
 
 def _pose(stored: Any) -> Pose:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg.blas import dgemm
 
-from kinefuse.alignment.arrangement import Saved
+from kinefuse.alignment.arrangement import SavedAlignment
 from kinefuse.alignment.initial import InitialGuess, Need
 from kinefuse.alignment.measurement_model import (
     DELAY,
@@ -116,11 +116,13 @@ class ExtrinsicsFilter:
             np.array(compared),
         )
 
-    def saved(self) -> Saved:
+    def saved(self) -> SavedAlignment:
         """For the next capture."""
         offsets = Pose(self.fit.mounts, self.fit.lever_arms)
         pairs = {names: offsets[index] for index, names in enumerate(self.pairs.names)}
-        return Saved(self._systems[0].name, self._systems[1].name, self.fit.probe_from_reference, self.fit.delay, pairs)
+        return SavedAlignment(
+            self._systems[0].name, self._systems[1].name, self.fit.probe_from_reference, self.fit.delay, pairs
+        )
 
     def _drift(self, start: float) -> Transition:
         noise = np.zeros((1, self.pairs.states))
@@ -201,7 +203,7 @@ class ExtrinsicsFilter:
         self.bumped = bool(large and borne_out.mean() > (0.25 if self.bumped else 0.75))
 
 
-def resumed(reference: System, probe: System, saved: Saved, start: float) -> ExtrinsicsFilter:
+def resumed(reference: System, probe: System, saved: SavedAlignment, start: float) -> ExtrinsicsFilter:
     """Take up an alignment from an earlier capture. It is given up like any other if it proves wrong."""
     pairs, transform = Pairs(reference, probe, tuple(saved.offsets)), saved.probe_from_reference
     pivot = reference.streams[pairs.names[0][0]].at(np.array([start]))[0][0, :3]
@@ -215,7 +217,7 @@ def resumed(reference: System, probe: System, saved: Saved, start: float) -> Ext
 
 
 def found(
-    reference: System, probe: System, guess: InitialGuess, start: float, end: float, earlier: Saved | None
+    reference: System, probe: System, guess: InitialGuess, start: float, end: float, earlier: SavedAlignment | None
 ) -> Generator[None, None, ExtrinsicsFilter | Need]:
     """Refine a guess by least squares over a span of time. `earlier` tells the levers, if any."""
     pairs, level = Pairs(reference, probe, guess.pairs), reference.traits.level and probe.traits.level

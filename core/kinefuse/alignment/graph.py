@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kinefuse.alignment.arrangement import Arrangement, Saved
+from kinefuse.alignment.arrangement import Arrangement, SavedAlignment
 from kinefuse.alignment.extrinsics import BLOCK, ExtrinsicsFilter
 from kinefuse.alignment.frame_tree import Edge, FrameTree, Groups
 from kinefuse.alignment.measurement_model import Extrinsics
@@ -89,7 +89,7 @@ class AlignmentGraph:
             if name in self.systems:
                 self.systems[name].found.clear()
 
-    def saved(self) -> list[Saved]:
+    def saved(self) -> list[SavedAlignment]:
         """The alignments that are worth keeping."""
         good = [
             link.estimator.saved()

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from kinefuse.alignment.arrangement import Saved
+from kinefuse.alignment.arrangement import SavedAlignment
 from kinefuse.alignment.extrinsics import BLOCK, BUMP_BLOCKS, ExtrinsicsFilter, found, resumed
 from kinefuse.alignment.initial import MAX_DELAY, MAX_PAIRS, InitialGuess, Need, candidates, guess
 from kinefuse.alignment.measurement_model import HALF_STEP, either_drifts
@@ -31,7 +31,9 @@ class AlignmentState(StrEnum):
 class Alignment:
     """Does its work in slices of a millisecond or two."""
 
-    def __init__(self, one: System, other: System, start: float, saved: tuple[Saved, ...], *, remember: bool) -> None:
+    def __init__(
+        self, one: System, other: System, start: float, saved: tuple[SavedAlignment, ...], *, remember: bool
+    ) -> None:
         """With `remember`, it keeps all of its followers, and they keep their steps."""
         self.probe, self.reference = sorted((one, other), key=_fitness)
         self.estimator: ExtrinsicsFilter | None = None

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from kinefuse.body.motion import MAX_FPS, MIN_FPS
-from kinefuse.cli.common import add_json, between, report, say, warn
+from kinefuse.cli.common import add_number, report, say, warn
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable, same_file
 from kinefuse.motion_files import load_motion, takes_in
@@ -22,9 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rig", type=Path, required=True, metavar="RIG.bvh", help="any BVH file of the character")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help="another folder")
     parser.add_argument("--map", type=Path, metavar="MAP.json", help="a bone map preset (default: found)")
-    parser.add_argument("--fps", type=between(MIN_FPS, MAX_FPS), default=DEFAULT_FPS, help="default: %(default)g")
+    add_number(parser, "--fps", (MIN_FPS, MAX_FPS), DEFAULT_FPS)
     parser.add_argument("--root-motion", type=str.upper, choices=ROOT_MOTIONS, default="HIPS", help="default: HIPS")
-    add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

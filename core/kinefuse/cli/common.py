@@ -14,7 +14,7 @@ from kinefuse.body.skeleton import LENGTHS
 from kinefuse.errors import KinefuseError
 from kinefuse.pipeline import Solution, solve
 from kinefuse.progress import Progress
-from kinefuse.simulate.trackers import Network, datagrams, stream
+from kinefuse.simulate.tracker_senders import NetworkFaults, datagrams, stream
 from kinefuse.solver.options import FILTER_NAMES, WHOLE_BODY
 from kinefuse.sources.net.sockets import LOOPBACK
 from kinefuse.sources.trackers.protocol import DEFAULT_PORT
@@ -22,22 +22,31 @@ from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS, HINTS, MAX_RATE, 
 from kinefuse.takes.take import Take
 
 
-def add_command(commands: Any, name: str, run: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
-    """A subcommand that `run` runs and describes, and that obeys `--json` by way of `report`."""
-    parser = commands.add_parser(name, help=run.__doc__, description=run.__doc__, allow_abbrev=False)
+def add_command(
+    commands: Any, name: str, run: Callable[[argparse.Namespace], None] | None, about: str | None = None
+) -> argparse.ArgumentParser:
+    """A subcommand that `run` runs and, with no `about`, describes. It gets the `--json` that `report` obeys."""
+    parser = commands.add_parser(name, help=about or run.__doc__, description=about or run.__doc__, allow_abbrev=False)
     parser.set_defaults(run=run)
-    add_json(parser)
+    if run:
+        parser.add_argument("--json", action="store_true", help="print the result as JSON")
     return parser
 
 
 def add_commands(parser: argparse.ArgumentParser, metavar: str, *modules: ModuleType) -> None:
-    """A subcommand named after each module. One that has subcommands of its own has no `run`."""
+    """A subcommand named after each module. One with no `run` sets its own, or has subcommands."""
     commands = parser.add_subparsers(required=True, metavar=metavar)
     for module in modules:
         name = module.__name__.rpartition(".")[2]
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
-        command.set_defaults(run=getattr(module, "run", None))
-        module.configure(command)
+        module.configure(add_command(commands, name, getattr(module, "run", None), module.__doc__))
+
+
+def add_number(
+    parser: Any, flag: str, limits: tuple[float, float], default: float, note: str = "", metavar: str | None = None
+) -> None:
+    """An option for a number within `limits`, which is whole if its `default` is."""
+    shown = f"{note} (default: {default:g})" if note else f"default: {default:g}"
+    parser.add_argument(flag, type=between(*limits, type(default)), default=default, metavar=metavar, help=shown)
 
 
 def add_repeatable(parser: Any, flag: str, metavar: str, note: str, kind: Callable[[str], object] = str) -> None:
@@ -141,27 +150,22 @@ def solved(take: Take, arguments: argparse.Namespace) -> Solution:
         )
 
 
-def add_json(parser: argparse.ArgumentParser) -> None:
-    """The option that `report` obeys."""
-    parser.add_argument("--json", action="store_true", help="print the result as JSON")
-
-
 def add_streaming(parser: argparse.ArgumentParser) -> None:
     """The options that `send` obeys."""
     group = parser.add_argument_group("streaming")
     group.add_argument("--host", default=LOOPBACK, help="where the capture listens (default: %(default)s)")
     group.add_argument("--port", type=between(1, 65535, int), help=f"default: {DEFAULT_PORT}, or the protocol's own")
-    group.add_argument("--loss", type=between(0, 1), default=0.0, metavar="SHARE", help="drop some packets")
-    group.add_argument("--duplicates", type=between(0, 1), default=0.0, metavar="SHARE", help="send some twice")
-    group.add_argument("--jitter", type=between(0, 1), default=0.0, metavar="SECONDS", help="delay and reorder them")
-    parser.add_argument("--seed", type=between(0, 2**32, int), default=1, help="default: %(default)s")
+    add_number(group, "--loss", (0, 1), 0.0, "drop some packets", "SHARE")
+    add_number(group, "--duplicates", (0, 1), 0.0, "send some twice", "SHARE")
+    add_number(group, "--jitter", (0, 1), 0.0, "delay and reorder them", "SECONDS")
+    add_number(parser, "--seed", (0, 2**32), 1)
 
 
 def send(take: Take, arguments: argparse.Namespace, *, loop: bool = False) -> None:
     """Stream a take in real time."""
     count, port = len(take.measurements), arguments.port or DEFAULT_PORT
     say(f"Streaming {count} trackers to {arguments.host}, port {port}. Ctrl+C stops.")
-    network = Network(arguments.loss, arguments.duplicates, arguments.jitter)
+    network = NetworkFaults(arguments.loss, arguments.duplicates, arguments.jitter)
     for _ in stream(datagrams(take, network, arguments.seed, loop=loop), arguments.host, port):
         pass
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from kinefuse.cli.common import add_json, report_take, warn
+from kinefuse.cli.common import report_take, warn
 from kinefuse.cli.take_options import add_reading, read
 from kinefuse.takes import write_take
 
@@ -14,7 +14,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     output = parser.add_mutually_exclusive_group(required=True)
     output.add_argument("target", type=Path, nargs="?", metavar="OUT", help="a new .mcap file, or a new folder")
     output.add_argument("-o", "--output", type=Path, metavar="OUT", help="the same, as in the other commands")
-    add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -3,8 +3,8 @@
 import argparse
 from dataclasses import asdict
 
-from kinefuse.cli.common import add_json, report
-from kinefuse.devices.checkup import State, check_all
+from kinefuse.cli.common import report
+from kinefuse.devices.checkup import Grade, check_all
 from kinefuse.errors import KinefuseError
 from kinefuse.sources.net.sockets import ALL_NETWORKS
 
@@ -12,7 +12,6 @@ from kinefuse.sources.net.sockets import ALL_NETWORKS
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     parser.add_argument("--host", default=ALL_NETWORKS, help="the address to try the ports on (default: all)")
-    add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -20,5 +19,5 @@ def run(arguments: argparse.Namespace) -> None:
     checks = list(check_all(arguments.host))
     text = "\n".join(f"{check.state:6}{check.name}: {check.text}" for check in checks)
     report(arguments, text, {"checks": [asdict(check) for check in checks]})
-    if faults := [check.name for check in checks if check.state is State.FAULT]:
+    if faults := [check.name for check in checks if check.state is Grade.FAULT]:
         raise KinefuseError(f"Mend these, as said above: {', '.join(faults)}.")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kinefuse.cli.common import add_json, report, warn
+from kinefuse.cli.common import report, warn
 from kinefuse.cli.take_options import add_reading, read
 from kinefuse.measurements import Samples, columns_of
 from kinefuse.takes.take import Take
@@ -14,7 +14,6 @@ from kinefuse.takes.take import Take
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     add_reading(parser)
-    add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

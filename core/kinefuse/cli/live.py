@@ -13,7 +13,7 @@ from kinefuse.alignment.arrangement import FORMAT, SETTINGS, Arrangement
 from kinefuse.alignment.status import SystemStatus
 from kinefuse.body.skeleton import DEFAULT_HEIGHT, Body
 from kinefuse.cli.common import (
-    add_json,
+    add_number,
     add_performer,
     add_repeatable,
     between,
@@ -60,15 +60,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_performer(parser, DEFAULT_HEIGHT)
     parser.add_argument("--seconds", type=between(0.1, MAX_SECONDS), help="how long to record (default: until Ctrl+C)")
-    parser.add_argument(
-        "--countdown", type=between(0, MAX_COUNTDOWN), default=5.0, metavar="SECONDS", help="default: 5"
-    )
-    parser.add_argument(
-        "--wait", type=between(0, 3600), default=30.0, metavar="SECONDS", help="for trackers (default: 30)"
-    )
+    add_number(parser, "--countdown", (0, MAX_COUNTDOWN), 5.0, metavar="SECONDS")
+    add_number(parser, "--wait", (0, 3600), 30.0, "for trackers", "SECONDS")
     parser.add_argument("--host", default=ALL_NETWORKS, help="the address to listen on (default: all networks)")
-    parser.add_argument("--port", type=between(0, 65535, int), default=DEFAULT_PORT, help="default: %(default)s")
-    add_json(parser)
+    add_number(parser, "--port", (0, 65535), DEFAULT_PORT)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 from kinefuse.cli.common import add_streaming, say, send, warn
 from kinefuse.errors import KinefuseError
 from kinefuse.motion_files import is_bvh, load_motion
-from kinefuse.simulate.streams import PROTOCOLS, departures
-from kinefuse.simulate.trackers import Network, delivered, stream
+from kinefuse.simulate.system_senders import PROTOCOLS, departures
+from kinefuse.simulate.tracker_senders import NetworkFaults, delivered, stream
 from kinefuse.takes import read_take
 
 
@@ -27,10 +27,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--loop", action="store_true", help="repeat it until Ctrl+C")
     add_streaming(parser)
+    parser.set_defaults(run=_stream)  # it reports no result, and so has no --json
 
 
-def run(arguments: argparse.Namespace) -> None:
-    """Run the command."""
+def _stream(arguments: argparse.Namespace) -> None:
     if arguments.protocols:
         _send_motion(arguments)
         return
@@ -49,7 +49,7 @@ def _send_motion(arguments: argparse.Namespace) -> None:
         raise KinefuseError("Two of these would go to the same port. Leave out --port, and give only one kind of VMC.")
     motion, warnings = load_motion(arguments.take)
     warn(warnings)
-    network, ended = Network(arguments.loss, arguments.duplicates, arguments.jitter), threading.Event()
+    network, ended = NetworkFaults(arguments.loss, arguments.duplicates, arguments.jitter), threading.Event()
 
     def play(name: str, random: np.random.Generator) -> None:
         sent = departures(motion, PROTOCOLS[name], loop=arguments.loop)

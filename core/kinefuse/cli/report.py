@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from kinefuse.cli.common import add_json, add_solving, report, require_suffix, solved, warn
+from kinefuse.cli.common import add_solving, report, require_suffix, solved, warn
 from kinefuse.cli.take_options import add_reading, read
 from kinefuse.files import require_writable
 from kinefuse.report import as_text, summary, write_page
@@ -16,7 +16,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, metavar="OUT.html", help="the page of plots (default: NAME-report.html, here)"
     )
     add_solving(parser)
-    add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from kinefuse.body.skeleton import DEFAULT_HEIGHT, Body
-from kinefuse.cli.common import add_json, add_streaming, between, report_take, send
+from kinefuse.cli.common import add_streaming, between, report_take, send
 from kinefuse.outputs.bvh import write_bvh
 from kinefuse.simulate.clips import performance_of
 from kinefuse.simulate.imu import SUITS, record
@@ -31,7 +31,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"default: the whole routine; a stream repeats the lap of {LAP_SECONDS:g} s until it is stopped",
     )
     parser.add_argument("--truth", type=Path, metavar="TRUE.bvh", help="also write the true motion")
-    add_json(parser)
     add_streaming(parser)
 
 

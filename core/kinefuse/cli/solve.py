@@ -5,7 +5,7 @@ from pathlib import Path
 
 from kinefuse.body.motion import MAX_FPS, MIN_FPS
 from kinefuse.body.skeleton import LENGTHS
-from kinefuse.cli.common import add_json, add_solving, between, report, require_suffix, solved, warn
+from kinefuse.cli.common import add_number, add_solving, report, require_suffix, solved, warn
 from kinefuse.cli.take_options import add_reading, read
 from kinefuse.files import require_writable
 from kinefuse.outputs.bvh import DEFAULT_FPS, write_bvh
@@ -16,8 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_reading(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.bvh")
     add_solving(parser)
-    parser.add_argument("--fps", type=between(MIN_FPS, MAX_FPS), default=DEFAULT_FPS, help="default: %(default)g")
-    add_json(parser)
+    add_number(parser, "--fps", (MIN_FPS, MAX_FPS), DEFAULT_FPS)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -50,7 +50,7 @@ _PORTS = {
 MAX_SELF_TEST_ERROR = 0.5  # m
 
 
-class State(StrEnum):
+class Grade(StrEnum):
     """How a check went."""
 
     GOOD = "ok"
@@ -63,27 +63,27 @@ class Check:
     """One finding, with the way out."""
 
     name: str
-    state: State
+    state: Grade
     text: str
 
 
 def check_all(host: str) -> Iterator[Check]:
     """The ports are tried on `host`."""
-    yield Check("kinefuse", State.GOOD, f"{__version__} on Python {platform.python_version()}, {platform.platform()}")
-    yield _tried("libraries", _libraries, State.FAULT)
-    yield _tried("solver", _self_test, State.FAULT)
+    yield Check("kinefuse", Grade.GOOD, f"{__version__} on Python {platform.python_version()}, {platform.platform()}")
+    yield _tried("libraries", _libraries, Grade.FAULT)
+    yield _tried("solver", _self_test, Grade.FAULT)
     for name, (extra, module) in _EXTRAS.items():
         found = importlib.util.find_spec(module) is not None
         absent = f'needs {module}. From a checkout: pip install ".[{extra}]"'
-        yield Check(name, State.GOOD if found else State.NOTE, f"{module} is installed" if found else absent)
+        yield Check(name, Grade.GOOD if found else Grade.NOTE, f"{module} is installed" if found else absent)
     yield from _network(host)
     yield from _serial_ports()
     yield from _cameras()
 
 
-def _tried(name: str, check: Callable[[], str], failure: State) -> Check:
+def _tried(name: str, check: Callable[[], str], failure: Grade) -> Check:
     try:
-        return Check(name, State.GOOD, check())
+        return Check(name, Grade.GOOD, check())
     except KinefuseError as error:
         return Check(name, failure, str(error))
 
@@ -110,37 +110,37 @@ def _self_test() -> str:
 def _network(host: str) -> Iterator[Check]:
     address = own_address() if host == ALL_NETWORKS else host
     if address.startswith("127."):
-        state, text = State.NOTE, f"{address} is this computer alone. Wireless trackers need its Wi-Fi or LAN."
+        state, text = Grade.NOTE, f"{address} is this computer alone. Wireless trackers need its Wi-Fi or LAN."
     else:
-        state, text = State.GOOD, f"trackers should send to {address}. Let the ports below through the firewall."
+        state, text = Grade.GOOD, f"trackers should send to {address}. Let the ports below through the firewall."
     yield Check("network", state, text)
     for name, (port, owner) in _PORTS.items():
         try:
             listen(host, port, owner).close()
-            yield Check(name, State.GOOD, f"UDP port {port} is free")
+            yield Check(name, Grade.GOOD, f"UDP port {port} is free")
         except KinefuseError as error:
-            yield Check(name, State.FAULT if port == protocol.DEFAULT_PORT else State.NOTE, str(error))
+            yield Check(name, Grade.FAULT if port == protocol.DEFAULT_PORT else Grade.NOTE, str(error))
 
 
 def _serial_ports() -> Iterator[Check]:
     if not (ports := serial_port.ports()):
         advice = "A board needs a cable that carries data, and perhaps a CP210x or CH340 driver."
-        yield Check("serial ports", State.NOTE, f"none. {advice}")
+        yield Check("serial ports", Grade.NOTE, f"none. {advice}")
     for port in ports:
         # Opening a port would reset its board. Windows has no permissions for ports.
         if os.name == "nt" or os.access(port.name, os.R_OK | os.W_OK):
-            yield Check(port.name, State.GOOD, port.description)
+            yield Check(port.name, Grade.GOOD, port.description)
         else:
-            yield Check(port.name, State.FAULT, f"may not be opened. {serial_port.NO_PERMISSION}")
+            yield Check(port.name, Grade.FAULT, f"may not be opened. {serial_port.NO_PERMISSION}")
 
 
 def _cameras() -> Iterator[Check]:
-    yield (library := _tried("OpenCV", lambda: opencv().__version__, State.NOTE))
-    yield _tried("RealSense", lambda: f"{realsense().__name__} loads", State.NOTE)
-    if library.state is not State.GOOD:
+    yield (library := _tried("OpenCV", lambda: opencv().__version__, Grade.NOTE))
+    yield _tried("RealSense", lambda: f"{realsense().__name__} loads", Grade.NOTE)
+    if library.state is not Grade.GOOD:
         return
     if not (found := devices()):
-        yield Check("cameras", State.NOTE, "none is plugged in")
+        yield Check("cameras", Grade.NOTE, "none is plugged in")
     for source, model in found.items():
         fault = forbidden(source)
-        yield Check(f"camera {source}", State.FAULT if fault else State.GOOD, fault or model)
+        yield Check(f"camera {source}", Grade.FAULT if fault else Grade.GOOD, fault or model)

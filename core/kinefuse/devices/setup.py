@@ -81,7 +81,7 @@ def describe(connection: Connection, wait: float = ANSWER_WAIT) -> BoardInfo:
 def survey() -> dict[str, BoardInfo | str]:
     """Each USB serial port, with its board, or else with why none answered."""
 
-    def ask(port: serial_port.Port) -> BoardInfo | str:
+    def ask(port: serial_port.UsbPort) -> BoardInfo | str:
         if port.identity[0] not in _BOARD_VENDORS:
             return f"{port.description}: not asked"
         try:

@@ -7,7 +7,7 @@ from kinefuse.body.skeleton import Body
 from kinefuse.engine.child_process import finish, from_parent, spawn
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import perform
-from kinefuse.simulate.trackers import Network, datagrams, device_id, stream
+from kinefuse.simulate.tracker_senders import NetworkFaults, datagrams, device_id, stream
 from kinefuse.sources.net.sockets import LOOPBACK
 
 SUIT = SUITS[15]
@@ -36,7 +36,7 @@ def main() -> None:
     parent.start()
     take = record(perform(BODY), SUIT, seed=1)
     print("started", flush=True)
-    for _ in stream(datagrams(take, Network(), seed=1, loop=True), LOOPBACK, int(sys.argv[1])):
+    for _ in stream(datagrams(take, NetworkFaults(), seed=1, loop=True), LOOPBACK, int(sys.argv[1])):
         if not parent.is_alive():
             return
 

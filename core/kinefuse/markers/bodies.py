@@ -14,7 +14,7 @@ from kinefuse.markers.graph.preintegration import steps_between
 from kinefuse.markers.graph.state import KNOT_STEP
 from kinefuse.markers.imu_alignment import delay_of
 from kinefuse.markers.inputs import MarkerInputs
-from kinefuse.markers.layout import RigidBody
+from kinefuse.markers.layout import MarkerCluster
 from kinefuse.markers.rigid_fit import OpticalPath, distances, learn_shape
 from kinefuse.measurements import ImuSamples
 
@@ -98,12 +98,12 @@ def sort_out(gathered: MarkerInputs, points: Mapping[str, Array]) -> tuple[list[
         glimpses = OpticalPath.of(gathered.clock, points[name][:, None], np.zeros((1, 3)))
         if glimpses is not None:
             found.append(
-                MarkerBody(name, [name], np.zeros((1, 3)), gathered.imu_of(name, RigidBody({})), glimpses, True)
+                MarkerBody(name, [name], np.zeros((1, 3)), gathered.imu_of(name, MarkerCluster({})), glimpses, True)
             )
     return found, findings
 
 
-def _given_size(body: RigidBody, points: Mapping[str, Array]) -> float:
+def _given_size(body: MarkerCluster, points: Mapping[str, Array]) -> float:
     """The size of a body's given shape against that which is seen, or 1 where either is unknown."""
     given = {marker: at for marker, at in body.markers.items() if at is not None and marker in points}
     if len(given) < 2:
@@ -112,7 +112,7 @@ def _given_size(body: RigidBody, points: Mapping[str, Array]) -> float:
     return float(np.median(told[apart] / seen[apart])) if (apart := seen > 0).any() else 1.0
 
 
-def _rigid(name: str, body: RigidBody, gathered: MarkerInputs, points: Mapping[str, Array]) -> MarkerBody | None:
+def _rigid(name: str, body: MarkerCluster, gathered: MarkerInputs, points: Mapping[str, Array]) -> MarkerBody | None:
     markers, imu = [marker for marker in body.markers if marker in points], gathered.imu_of(name, body)
     if not markers:
         return None

@@ -9,7 +9,7 @@ from kinefuse.arrays import Array
 from kinefuse.errors import KinefuseError
 from kinefuse.markers.detectors import Detectors, MarkerReadings
 from kinefuse.markers.findings import Finding
-from kinefuse.markers.layout import IMU, SETUP, Layout, RigidBody
+from kinefuse.markers.layout import IMU, SETUP, Layout, MarkerCluster
 from kinefuse.markers.triangulation import SAME_FRAME
 from kinefuse.measurements import ImuSamples, PoseSamples, Samples, Sightings
 from kinefuse.takes.c3d_file import SYSTEM
@@ -40,7 +40,7 @@ class MarkerInputs:
     height: float | None  # the performer's
     suited: bool  # whether a suit gives the body
 
-    def imu_of(self, name: str, body: RigidBody) -> ImuSamples | None:
+    def imu_of(self, name: str, body: MarkerCluster) -> ImuSamples | None:
         """A body's IMU: the one that it names, or one that is named after it or after one of its markers."""
         sources = [body.imu] if body.imu else [f"{IMU}/{one}" for one in (name, *body.markers)]
         return next((self.imus[source] for source in sources if source in self.imus), None)
@@ -130,7 +130,7 @@ def gather(take: Take, layout: Layout | None = None, *, tags: bool = True) -> Ma
         )
     findings += _misnamed(layout, parts, tagged, imus)
     bodies = {
-        name: RigidBody(
+        name: MarkerCluster(
             {f"{tag.name}.{n}": corner for tag in body.tags for n, corner in enumerate(tag.corners)}, body.imu
         )
         for name, body in tagged.items()

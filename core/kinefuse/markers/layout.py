@@ -17,7 +17,7 @@ MAX_REACH = 10.0  # m from a body's origin to its markers
 
 
 @dataclass(frozen=True, eq=False)
-class RigidBody:
+class MarkerCluster:
     """Markers that keep their distances. A marker on two bodies joins them."""
 
     markers: Mapping[str, Array | None]  # metres in the body's frame. Unless all are given, the take shows them.
@@ -29,7 +29,7 @@ class Layout:
     """All of it is optional: markers that it does not mention are solved each on its own."""
 
     markers: tuple[str, ...] = ()  # those that should be seen
-    bodies: Mapping[str, RigidBody] = field(default_factory=dict)
+    bodies: Mapping[str, MarkerCluster] = field(default_factory=dict)
     joints: tuple[tuple[str, str], ...] = ()  # bodies, or markers with an IMU, that turn about a common point
 
     def to_json(self) -> dict[str, Any]:
@@ -63,9 +63,11 @@ def _names(stored: object) -> tuple[str, ...]:
     return tuple(stored)
 
 
-def _body(name: str, stored: Mapping[str, Any]) -> RigidBody:
+def _body(name: str, stored: Mapping[str, Any]) -> MarkerCluster:
     given, imu = stored["markers"], stored.get("imu")
     if not name or not given or not isinstance(imu, str | None):
         raise ValueError("a body needs a name and markers, and its imu is a text")
     placed = {marker for marker in _names(given) if isinstance(given, dict) and given[marker] is not None}
-    return RigidBody({one: numbers_at(given, one, (3,), MAX_REACH) if one in placed else None for one in given}, imu)
+    return MarkerCluster(
+        {one: numbers_at(given, one, (3,), MAX_REACH) if one in placed else None for one in given}, imu
+    )

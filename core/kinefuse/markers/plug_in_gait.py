@@ -13,7 +13,7 @@ from kinefuse.arrays import Array
 from kinefuse.body.skeleton import MAX_HEIGHT, MIN_HEIGHT
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, Z, about, cross, length, unit
-from kinefuse.markers.layout import RigidBody
+from kinefuse.markers.layout import MarkerCluster
 from kinefuse.posing.targets import frame_of
 
 _CLUSTERS = {
@@ -57,13 +57,13 @@ def labels_of(names: Collection[str]) -> dict[str, str]:
     return next(complete, {})
 
 
-def clusters(labels: Mapping[str, str]) -> dict[str, RigidBody]:
+def clusters(labels: Mapping[str, str]) -> dict[str, MarkerCluster]:
     """The groups of markers that nearly keep their distances. Neighbours share the markers at their joint."""
     found = {}
     for name, members in _CLUSTERS.items():
         for side in "LR" if name[0] == "." else "-":
             if len(markers := [labels[one] for one in members.replace(".", side).split() if one in labels]) >= 3:
-                found[name.replace(".", f"{side} ")] = RigidBody(dict.fromkeys(markers))
+                found[name.replace(".", f"{side} ")] = MarkerCluster(dict.fromkeys(markers))
     return found
 
 

@@ -11,7 +11,7 @@ from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import Z, about
 from kinefuse.markers.inputs import MAX_MARKERS, MAX_READINGS
-from kinefuse.markers.layout import IMU, SETUP, Layout, RigidBody
+from kinefuse.markers.layout import IMU, SETUP, Layout, MarkerCluster
 from kinefuse.measurements import ImuSamples, Samples, Sightings
 from kinefuse.simulate.imu import Chip, sense
 from kinefuse.simulate.occlusion import Sightlines, through_body, through_triangles
@@ -100,7 +100,7 @@ def in_view(sensor: Camera, points: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class MarkerCarrier:
     """A rigid thing that carries markers."""
 
     name: str
@@ -114,7 +114,7 @@ class Target:
 class Stage:
     """All that moves, and all that can hide it."""
 
-    targets: Sequence[Target]
+    targets: Sequence[MarkerCarrier]
     performer: Motion | None = None
     scenery: Array = field(default_factory=lambda: np.zeros((0, 3, 3)))  # triangles
     joints: Sequence[tuple[str, str]] = ()  # between targets
@@ -188,7 +188,7 @@ def film(
             values = sense(rotation @ target.imu, place, 1 / imu_rate, random, chip)
             observations.append(ImuSamples(f"{IMU}/{target.name}", time, values, chip.gyro_noise))
     bodies = {
-        target.name: RigidBody(dict.fromkeys(target.markers))
+        target.name: MarkerCluster(dict.fromkeys(target.markers))
         for target in stage.targets
         if target.declared and len(target.markers) > 1
     }

@@ -83,7 +83,7 @@ def joints_among(names: Collection[str]) -> list[tuple[str, str]]:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class FittedMarker:
     """A marker on a rig at rest, in the rig's space."""
 
     name: str
@@ -109,7 +109,7 @@ class Wearer:
         )
         self.height = self._scale * self._body.height  # in the rig's units, judged by its legs
 
-    def fitted(self, outfit: str) -> list[Fitted]:
+    def fitted(self, outfit: str) -> list[FittedMarker]:
         """The outfit's markers."""
         stature, joints, found = self._stature, self._body.positions(n_pose()), []
         for segment, markers in worn(self._body, outfit).items():
@@ -127,5 +127,5 @@ class Wearer:
             for name, offset in markers.items():
                 position = origin + self._scale * rig_from_segment @ (start + offset)
                 outward = rig_from_segment @ unit(offset - along * (along @ offset))
-                found.append(Fitted(name, segment, bone, position, outward))
+                found.append(FittedMarker(name, segment, bone, position, outward))
         return found

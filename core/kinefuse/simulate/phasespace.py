@@ -19,7 +19,16 @@ from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY, X, Y, Z, from_quaternion, length, to_quaternion
 from kinefuse.markers.layout import IMU
 from kinefuse.simulate.occlusion import Sightlines
-from kinefuse.simulate.optics import LINEAR_NOISE, LINEAR_PIXELS, LINEAR_VIEW, MAX_CAMERAS, Optics, Stage, Target, lens
+from kinefuse.simulate.optics import (
+    LINEAR_NOISE,
+    LINEAR_PIXELS,
+    LINEAR_VIEW,
+    MAX_CAMERAS,
+    MarkerCarrier,
+    Optics,
+    Stage,
+    lens,
+)
 from kinefuse.simulate.splines import Trajectory
 from kinefuse.takes.logs.table import MAX_BYTES, NoHeaderError, find_table
 from kinefuse.takes.take import Take
@@ -96,7 +105,9 @@ def read_motion(path: Path, optics: Optics) -> tuple[Stage, Sightlines]:
         pose = Pose(_SWAP @ from_quaternion(numbers[:, 4:]) @ _SWAP, numbers[:, 1:4] @ _SWAP).interpolated(
             numbers[:, 0], time
         )
-        targets.append(Target(marker, Trajectory(fps, pose.position, pose.rotation), {marker: np.zeros(3)}, IDENTITY))
+        targets.append(
+            MarkerCarrier(marker, Trajectory(fps, pose.position, pose.rotation), {marker: np.zeros(3)}, IDENTITY)
+        )
         listed = np.array([[name in cameras for name in names] for _, cameras in found], float)
         clear.append(interpolate(numbers[:, 0], listed, time) > 0.5)
     return Stage(targets), Sightlines(fps, np.stack(clear, 1))

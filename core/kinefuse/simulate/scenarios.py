@@ -9,7 +9,7 @@ from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import INDEX
 from kinefuse.geometry.rotations import X, Y, Z, about, from_quaternion
 from kinefuse.simulate.occlusion import box
-from kinefuse.simulate.optics import Stage, Target
+from kinefuse.simulate.optics import MarkerCarrier, Stage
 from kinefuse.simulate.outfits import HAND, MARKER, PLUG_IN_GAIT, joints_among, worn
 from kinefuse.simulate.splines import Trajectory
 
@@ -33,7 +33,7 @@ def cube(seconds: float, seed: int, *, pause: bool = False, hood: bool = False) 
 
     time = np.arange(round(seconds * _FPS) + 1) / _FPS
     path = Trajectory(_FPS, height(time)[:, None] * Z, about(Z, 2 * np.pi * time / CYCLE))
-    stage = Stage([Target(MARKER, path, {MARKER: np.full(3, CORNER)}, any_way_up(seed))])
+    stage = Stage([MarkerCarrier(MARKER, path, {MARKER: np.full(3, CORNER)}, any_way_up(seed))])
     rim = float(height(np.array((CYCLE - HIDDEN) / 2))) + CORNER + _SHADOW
     return replace(stage, scenery=box((-0.5, -0.5, rim), (0.5, 0.5, HIGH + 0.5))) if hood else stage
 
@@ -52,7 +52,7 @@ def dressed(motion: Motion, outfit: str, seed: int) -> Stage:
     """A performer with one of `OUTFITS`."""
     inertial = outfit != PLUG_IN_GAIT
     targets = [
-        Target(
+        MarkerCarrier(
             MARKER if outfit == HAND else segment,
             Trajectory.of_segment(motion, segment),
             markers,

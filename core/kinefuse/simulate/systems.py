@@ -14,7 +14,7 @@ from kinefuse.measurements import PoseSamples
 
 
 @dataclass(frozen=True)
-class Tracking:
+class SystemModel:
     """A kind of system. Lengths are metres, angles radians, and each is a standard deviation along one axis."""
 
     sensors: Mapping[str, str] = field(hash=False)  # each one's segment
@@ -33,11 +33,11 @@ def _named(*parts: str) -> dict[str, str]:
 
 
 _JOINTS = ("hips", "chest", "head", "upper_arm", "lower_arm", "hand", "upper_leg", "lower_leg", "foot")
-HEADSET = Tracking(_named("head"), 90, 0.01, 0.001, 0.002, 0.06, 0.002)
-VR = Tracking(_named("head", "hand"), 90, 0.01, 0.001, 0.002, 0.06, 0.002)
-DEPTH_CAMERA = Tracking(_named(*_JOINTS), 30, 0.08, 0.012, 0.015, 0.015)  # such as a Kinect v2
-INERTIAL = Tracking(_named(*_JOINTS), 50, 0.06, 0.001, 0.015, 0.01, 0.02, drift=0.03)  # such as a mocopi
-MARKER = Tracking({"tag": "hips"}, 30, 0.08, 0.008, 0.008, 0.08, 0.03, mounted=True)  # before a webcam
+HEADSET = SystemModel(_named("head"), 90, 0.01, 0.001, 0.002, 0.06, 0.002)
+VR = SystemModel(_named("head", "hand"), 90, 0.01, 0.001, 0.002, 0.06, 0.002)
+DEPTH_CAMERA = SystemModel(_named(*_JOINTS), 30, 0.08, 0.012, 0.015, 0.015)  # such as a Kinect v2
+INERTIAL = SystemModel(_named(*_JOINTS), 50, 0.06, 0.001, 0.015, 0.01, 0.02, drift=0.03)  # such as a mocopi
+MARKER = SystemModel({"tag": "hips"}, 30, 0.08, 0.008, 0.008, 0.08, 0.03, mounted=True)  # before a webcam
 
 
 def any_frame(random: np.random.Generator, *, level: bool) -> Pose:
@@ -53,7 +53,7 @@ def joints_of(motion: Motion) -> dict[str, Pose]:
 
 
 def observe(
-    frames: Array, joints: Mapping[str, Pose], name: str, kind: Tracking, system_from_world: Pose, seed: int
+    frames: Array, joints: Mapping[str, Pose], name: str, kind: SystemModel, system_from_world: Pose, seed: int
 ) -> list[PoseSamples]:
     """What the system `name` reports of `joints` at the times `frames`. Its frame is one pose, or one for each."""
     random = np.random.default_rng([seed, *name.encode()])

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from kinefuse.cli.camera.options import add_setup, add_sources
-from kinefuse.cli.common import add_command, add_take, between, report, require_suffix, say, warn
+from kinefuse.cli.common import add_command, add_number, add_take, between, report, require_suffix, say, warn
 from kinefuse.engine.client import CaptureClient
 from kinefuse.engine.messages import Phase
 from kinefuse.engine.pose_server import replay
@@ -38,29 +38,26 @@ def configure(commands: Any) -> None:
         add_sources(parser)
     track.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help="a new .mcap file or folder")
     track.add_argument("--take", type=Path, help="add to this take; with no --source, track its own sightings again")
-    track.add_argument(
+    add_number(
+        track,
         "--offset",
-        type=between(-MAX_SECONDS, MAX_SECONDS),
-        default=0.0,
-        metavar="SECONDS",
-        help="the take's time at the first picture, to within 0.1 s (default: 0)",
+        (-MAX_SECONDS, MAX_SECONDS),
+        0.0,
+        "the take's time at the first picture, to within 0.1 s",
+        "SECONDS",
     )
     serve.add_argument("-o", "--output", type=Path, metavar="TAKE.mcap", help="also record a take")
     serve.add_argument("--seconds", type=between(0.1, MAX_SECONDS), help="how long to run (default: until Ctrl+C)")
     serve.add_argument(
         "--tracker-host", default=ALL_NETWORKS, help="where the bodies' trackers are heard (default: all)"
     )
-    serve.add_argument(
-        "--tracker-port", type=between(0, 65535, int), default=protocol.DEFAULT_PORT, help="default: %(default)s"
-    )
+    add_number(serve, "--tracker-port", (0, 65535), protocol.DEFAULT_PORT)
     add_take(again)
-    again.add_argument("--speed", type=between(0.05, 1000), default=1.0, help="default: 1")
+    add_number(again, "--speed", (0.05, 1000), 1.0)
     again.add_argument("--loop", action="store_true", help="until Ctrl+C")
     for parser in (serve, again):
         parser.add_argument("--host", default=LOOPBACK, help="the address to serve on (default: %(default)s)")
-        parser.add_argument(
-            "--port", type=between(0, 65535, int), default=pose_protocol.DEFAULT_PORT, help="default: %(default)s"
-        )
+        add_number(parser, "--port", (0, 65535), pose_protocol.DEFAULT_PORT)
 
 
 def _track(arguments: argparse.Namespace) -> None:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from kinefuse.cli.common import add_json, report
+from kinefuse.cli.common import report
 from kinefuse.cli.markers.stage_options import add_staging, staging
 from kinefuse.simulate.coverage import coverage
 
@@ -10,7 +10,6 @@ from kinefuse.simulate.coverage import coverage
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     add_staging(parser)
-    add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

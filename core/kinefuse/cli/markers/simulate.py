@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from kinefuse.cli.common import add_json, report
+from kinefuse.cli.common import report
 from kinefuse.cli.markers.stage_options import add_staging, staging
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_apart, require_writable
@@ -25,7 +25,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="also write the true motion: a .csv with a .json beside it, or a .bvh",
     )
     add_staging(parser)
-    add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

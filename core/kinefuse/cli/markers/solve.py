@@ -4,7 +4,7 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from kinefuse.cli.common import add_json, report, require_suffix, showing_progress, warn
+from kinefuse.cli.common import report, require_suffix, showing_progress, warn
 from kinefuse.documents import write_json
 from kinefuse.errors import KinefuseError
 from kinefuse.files import require_apart, require_writable
@@ -32,7 +32,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--refine-cameras", action=argparse.BooleanOptionalAction, help="default: if they disagree")
     parser.add_argument("--save-cameras", type=Path, metavar="CAMERAS.json", help="also write their refined poses")
-    add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kinefuse.body.skeleton import DEFAULT_HEIGHT, Body
-from kinefuse.cli.common import between, warn
+from kinefuse.cli.common import add_number, between, warn
 from kinefuse.simulate.clips import performance_of
 from kinefuse.simulate.occlusion import Sightlines
 from kinefuse.simulate.optics import IMU_RATE, MAX_CAMERAS, MAX_SECONDS, ROOM, Optics, Stage
@@ -39,18 +39,14 @@ def add_staging(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seconds", type=between(1, MAX_SECONDS), help="of a routine or a BVH clip; default: all")
     group = parser.add_argument_group("cameras")
     group.add_argument("--setup", type=Path, metavar="CAMERAS.json", help="default: a ring, or the file beside the CSV")
-    group.add_argument(
-        "--cameras", type=between(1, MAX_CAMERAS, int), default=8, help="in the ring (default: %(default)s)"
-    )
-    group.add_argument(
-        "--room", type=between(1, 50), default=ROOM, metavar="METRES", help="its width (default: %(default)g)"
-    )
+    add_number(group, "--cameras", (1, MAX_CAMERAS), 8, "in the ring")
+    add_number(group, "--room", (1, 50), ROOM, "its width", "METRES")
     group.add_argument("--pinhole", action="store_true", help="picture cameras, in place of pairs of linear detectors")
     group.add_argument("--rate", type=between(10, 2000), metavar="HZ", help="default: 700, or 120 for a pinhole ring")
     group.add_argument(
         "--noise", type=between(0.01, 1000), metavar="PIXELS", help="default: about 1 mm once triangulated"
     )
-    parser.add_argument("--seed", type=between(0, 2**32, int), default=1, help="default: %(default)s")
+    add_number(parser, "--seed", (0, 2**32), 1)
 
 
 def staging(arguments: argparse.Namespace) -> Staging:

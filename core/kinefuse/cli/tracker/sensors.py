@@ -12,7 +12,7 @@ import numpy as np
 from kinefuse.calibration.imu.allan import allan
 from kinefuse.calibration.imu.intrinsics import IntrinsicsFit, fit_intrinsics
 from kinefuse.calibration.imu.still_poses import find_poses
-from kinefuse.cli.common import add_log_form, between, hints_in, on_interrupt, report, say, warn
+from kinefuse.cli.common import add_log_form, add_number, hints_in, on_interrupt, report, say, warn
 from kinefuse.cli.tracker.boards import connect
 from kinefuse.devices import calibration_file, robot, sensor_recording, setup
 from kinefuse.devices.sensor_calibration import store_fit, store_noise, summary
@@ -63,7 +63,7 @@ def _guide() -> Iterator[sensor_recording.Guide]:
 def configure_calibrate(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     parser.add_argument("-o", "--output", type=Path, metavar="FILE.json", help="save it; the robot needs this")
-    parser.add_argument("--poses", type=between(1, 200, int), default=robot.POSES, help="the robot's (default: 60)")
+    add_number(parser, "--poses", (1, 200), robot.POSES, "the robot's")
     _add_recording(parser)
 
 
@@ -108,9 +108,7 @@ def run_calibrate(arguments: argparse.Namespace) -> None:
 def configure_noise(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     parser.add_argument("-o", "--output", type=Path, metavar="PLOT.svg", help="plot the Allan deviation")
-    parser.add_argument(
-        "--seconds", type=between(MIN_REST, sensor_recording.MAX_REST), default=300.0, help="default: 300"
-    )
+    add_number(parser, "--seconds", (MIN_REST, sensor_recording.MAX_REST), 300.0)
     _add_recording(parser)
 
 

@@ -31,7 +31,7 @@ PACKET, NETWORK = 0.02, 0.005  # s of samples in a tracker's packet, and that it
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class FilmedRoom:
     """The truth about a room."""
 
     setup: Setup
@@ -90,7 +90,7 @@ def webcam(name: str, position: Sequence[float], target: Sequence[float], delay:
     return Camera(name, size, *lens, looking_at(place, np.array(target)), place, delay)
 
 
-def carried(seconds: float, delays: Sequence[float] = (0.08,) * 4, width: int = 1280, pace: float = 1.0) -> Stage:
+def carried(seconds: float, delays: Sequence[float] = (0.08,) * 4, width: int = 1280, pace: float = 1.0) -> FilmedRoom:
     """Hilbert's room: a headset with four tags circles at about 1 m/s among up to four cameras, and looks around."""
     places = [(-0.9, -1.5, 1.0), (0.9, -1.5, 1.5), (0.9, 1.5, 1.1), (-0.9, 1.5, 1.4)]
     cameras = [webcam(f"camera{n}", places[n], (0, 0, 1.2), delay, width) for n, delay in enumerate(delays)]
@@ -112,10 +112,10 @@ def carried(seconds: float, delays: Sequence[float] = (0.08,) * 4, width: int = 
         skull = np.array([0.085, 0.1, 0.11]), pose @ Pose(position=np.array([0, 0.03, 0]))
         return Scene([(sheet, pose @ own) for sheet, own in zip(sheets, on_head, strict=True)], [skull])
 
-    return Stage(setup, time, {"headset": head @ on_head[0]}, scene_at)
+    return FilmedRoom(setup, time, {"headset": head @ on_head[0]}, scene_at)
 
 
-def _performing(motion: Motion, setup: Setup, worn: dict[str, Pose], *, head: bool) -> Stage:
+def _performing(motion: Motion, setup: Setup, worn: dict[str, Pose], *, head: bool) -> FilmedRoom:
     joints = Pose(motion.rotations, motion.positions())
     tags = {name: setup.bodies[name].tags[0] for name in worn}
     sheets = {name: Sheet.of_tag(setup.family, tag.number, tag.size) for name, tag in tags.items()}
@@ -132,10 +132,10 @@ def _performing(motion: Motion, setup: Setup, worn: dict[str, Pose], *, head: bo
         return Scene(printed + floor, solids(motion.body, now), now[INDEX["head"]] @ ON_HEAD if head else None)
 
     paths = {name: Pose(motion.rotations[:, INDEX[name]], joints.position[:, INDEX[name]]) for name in (*worn, "head")}
-    return Stage(setup, motion.time, paths, scene_at)
+    return FilmedRoom(setup, motion.time, paths, scene_at)
 
 
-def watching_feet(motion: Motion, seed: int, delay: float = 0.05) -> Stage:
+def watching_feet(motion: Motion, seed: int, delay: float = 0.05) -> FilmedRoom:
     """Bayer's room. The tags are stuck on by eye, and the paths are the ankles' and the head's."""
     random, height = np.random.default_rng(seed), motion.body.height
     worn = {
@@ -150,7 +150,7 @@ def watching_feet(motion: Motion, seed: int, delay: float = 0.05) -> Stage:
     return _performing(motion, Setup({camera.name: camera}, bodies=bodies, worn={camera.name: HEAD}), worn, head=True)
 
 
-def headset(stage: Stage, seed: int) -> PoseSamples:
+def headset(stage: FilmedRoom, seed: int) -> PoseSamples:
     """The head's pose as a headset gives it: between the eyes, at 90 Hz."""
     time = np.arange(0, stage.time[-1], 1 / 90)
     noise = np.random.default_rng(seed).normal(0, np.repeat([0.0005, 0.0005], 3), (len(time), 6))
@@ -162,7 +162,7 @@ def on_belt(body: Body) -> Pose:
     return Pose(about(Z, 0.1) @ UPRIGHT, body.height * np.array([0.01, -0.085, 0.03]))
 
 
-def tag_on_hips(motion: Motion, camera: Camera) -> Stage:
+def tag_on_hips(motion: Motion, camera: Camera) -> FilmedRoom:
     """A performer with one tag in front of the hips, and the reference tag on the floor at the origin."""
     setup = Setup({camera.name: camera}, reference=Tag(0, 0.16), bodies={"hips": RigidBody((Tag(1, 0.16),))})
     return _performing(motion, setup, {"hips": on_belt(motion.body)}, head=False)

@@ -14,7 +14,7 @@ from kinefuse.body.skeleton import SEGMENTS
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import Measurement
 from kinefuse.plugin import Plug, PlugStatus
-from kinefuse.sources.trackers.untimed import Stream
+from kinefuse.sources.trackers.untimed import UntimedTracker
 
 BAUD = 115200
 READ_WAIT, REOPEN_INTERVAL = 0.05, 0.5  # s
@@ -27,7 +27,7 @@ _NO_SERIAL_NUMBER = (None, "", "0001")  # CP2102s leave the factory with the las
 
 
 @dataclass(frozen=True)
-class Port:
+class UsbPort:
     """A USB serial port."""
 
     name: str
@@ -35,10 +35,10 @@ class Port:
     identity: tuple[int, int, str | None]  # vendor, product, and its serial number or else its USB socket
 
 
-def ports() -> list[Port]:
+def ports() -> list[UsbPort]:
     """Those that are plugged in."""
     return [
-        Port(
+        UsbPort(
             port.device,
             port.description,
             (port.vid, port.pid, port.location if port.serial_number in _NO_SERIAL_NUMBER else port.serial_number),
@@ -73,7 +73,7 @@ class SerialSource(Plug):
             raise KinefuseError(f"{baud!r} is no baud rate. Use the sender's, such as {BAUD}.")
         self._name, self._baud = str(port), baud
         name = "-".join(re.findall("[a-z0-9]+", self._name.lower().removeprefix("/dev/")))
-        self.stream = Stream(f"{kind}-{name}", part, self.clock())
+        self.stream = UntimedTracker(f"{kind}-{name}", part, self.clock())
         self.dropped = 0
         self._chunks: deque[tuple[float, bytes]] = deque(maxlen=MAX_CHUNKS)
         self._overruns = 0  # counted apart, since the thread does it

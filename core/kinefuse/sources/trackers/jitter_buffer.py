@@ -20,7 +20,7 @@ class ChangedTypeError(BadPacketError):
     """A tracker keeps its type of samples while connected, since a take's columns cannot change."""
 
 
-class Link(HeardTracker):
+class JitterBuffer(HeardTracker):
     """Lasts as long as the capture, across the tracker's reboots and changes of address."""
 
     def __init__(self, first: Packet, now: float) -> None:

@@ -12,7 +12,7 @@ from kinefuse.sources.trackers import slimevr_packets as packets
 from kinefuse.sources.trackers.jitter_buffer import MAX_RATE, STRAYS_TO_RESTART
 from kinefuse.sources.trackers.protocol import BadPacketError
 from kinefuse.sources.trackers.roster import Roster
-from kinefuse.sources.trackers.untimed import Stream
+from kinefuse.sources.trackers.untimed import UntimedTracker
 
 HEARTBEAT_INTERVAL = 0.25  # s
 GIVE_UP = 10.0  # s of silence, after which a board gets no more heartbeats
@@ -49,7 +49,7 @@ class _Board:
         return True
 
 
-class _Sensor(Stream):
+class _Sensor(UntimedTracker):
     def __init__(self, source: str, board: _Board, turn: int, now: float) -> None:
         super().__init__(source, None, now)
         self.board, self.turn, self.working = board, QuarterTurn(turn), True

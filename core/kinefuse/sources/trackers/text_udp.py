@@ -10,7 +10,7 @@ from kinefuse.plugin import PlugStatus
 from kinefuse.sources.net.sockets import ALL_NETWORKS, UdpPlug, waiting
 from kinefuse.sources.trackers.protocol import MAX_BYTES, BadPacketError
 from kinefuse.sources.trackers.roster import Roster
-from kinefuse.sources.trackers.untimed import Stream
+from kinefuse.sources.trackers.untimed import UntimedTracker
 
 PORT = 7341
 FIELDS = "part ax ay az gx gy gz dt | part qw qx qy qz | part roll pitch yaw"
@@ -50,7 +50,7 @@ class TextTrackers(UdpPlug):
             raise KinefuseError(f"The units {angles!r} and {accel!r} are unknown. Use deg or rad, and g or m/s2.")
         self._layouts, self._angle, self._accel = _layouts(fields), ANGLE_UNITS[angles], ACCEL_UNITS[accel]
         super().__init__(host, port)
-        self._streams: Roster[Stream] = Roster()
+        self._streams: Roster[UntimedTracker] = Roster()
 
     def poll(self, accepted: Container[str]) -> list[Measurement]:
         """The samples of the `accepted` trackers that are ready."""
@@ -93,4 +93,6 @@ class TextTrackers(UdpPlug):
         part = int(field.get("part", -1))
         source = f"text-{address}-{part}" if part >= 0 else f"text-{address}"
         segment = PARTS[part] if 0 <= part < len(PARTS) else None
-        self._streams.admit(source, lambda: Stream(source, segment, now), accepted).add(values, now, field.get("t"))
+        self._streams.admit(source, lambda: UntimedTracker(source, segment, now), accepted).add(
+            values, now, field.get("t")
+        )

@@ -18,7 +18,7 @@ _RAW, _ROTATION, _BOTH = 6, 4, 7  # columns
 _NO_ACCEL = (0.0, 0.0, 0.0)
 
 
-class Stream(HeardTracker):
+class UntimedTracker(HeardTracker):
     """One sensor. Its first samples settle their type, since a take's columns cannot change."""
 
     def __init__(self, source: str, segment: str | None, now: float) -> None:

@@ -7,7 +7,7 @@ from kinefuse.errors import KinefuseError
 from kinefuse.measurements import Measurement
 from kinefuse.plugin import SILENT_AFTER, PlugStatus
 from kinefuse.sources.net.sockets import ALL_NETWORKS, UdpPlug, own_address, waiting
-from kinefuse.sources.trackers.jitter_buffer import ChangedTypeError, Link
+from kinefuse.sources.trackers.jitter_buffer import ChangedTypeError, JitterBuffer
 from kinefuse.sources.trackers.protocol import BadPacketError, NewerVersionError, Packet, blink, decode, welcome
 from kinefuse.sources.trackers.roster import Roster
 
@@ -17,7 +17,7 @@ NEWER_TRACKER = "A tracker speaks a newer protocol and is ignored. Update kinefu
 CHANGED_MODE = "Tracker {} has changed its mode and is ignored. Disconnect, then connect again."
 
 
-class _Tracker(Link):
+class _Tracker(JitterBuffer):
     """A link, and the way back to its tracker."""
 
     def __init__(self, first: Packet, sender: tuple[str, int], now: float) -> None:

@@ -11,7 +11,7 @@ from kinefuse.takes.logs.assignment import NO_PART, meant_by, named_parts, place
 from kinefuse.takes.logs.conversion import convert
 from kinefuse.takes.logs.discovery import find_logs, suffix
 from kinefuse.takes.logs.hints import Hints
-from kinefuse.takes.logs.sensor import MAX_SENSORS, Log, read_logs
+from kinefuse.takes.logs.sensor_log import MAX_SENSORS, Log, read_logs
 from kinefuse.takes.logs.table import NoHeaderError
 from kinefuse.takes.logs.timing import clock_shifts
 from kinefuse.takes.take import Take

@@ -57,7 +57,7 @@ class Columns:
 
 
 @dataclass
-class Layout:
+class ColumnLayout:
     """A header, understood."""
 
     # Under each sensor's name, which is empty unless several stand side by side.
@@ -68,9 +68,9 @@ class Layout:
     repeated: str | None = None  # a name that stands twice
 
 
-def layout_of(header: Sequence[str], file_name: str = "") -> Layout:
+def layout_of(header: Sequence[str], file_name: str = "") -> ColumnLayout:
     """Columns that are named after an axis alone hold what `file_name` says."""
-    layout = Layout()
+    layout = ColumnLayout()
     found: dict[tuple[str, str], dict[str, tuple[int, str | None]]] = defaultdict(dict)
     bare = [_split(cell)[0] for cell in header]
     alone = "quaternion" if ["w"] in bare else quantity_in(file_name)

@@ -21,7 +21,7 @@ from kinefuse.geometry.rotations import (
 )
 from kinefuse.measurements import GRAVITY, ImuSamples, Measurement, OrientationSamples
 from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS, Hints, option, size_of
-from kinefuse.takes.logs.sensor import Log, Series
+from kinefuse.takes.logs.sensor_log import Log, Series
 from kinefuse.takes.logs.units import (
     CLEARLY,
     GyroTrial,
@@ -38,7 +38,7 @@ _WRONG = {-1: "the other way from", 0.5: "half as fast as", 2: "twice as fast as
 
 
 @dataclass(frozen=True, eq=False)
-class Converted:
+class ConvertedLog:
     """A log in kinefuse's units, on its own clock."""
 
     samples: Measurement
@@ -46,7 +46,7 @@ class Converted:
     warnings: list[str]
 
 
-def convert(logs: Sequence[Log], hints: Hints) -> list[Converted]:
+def convert(logs: Sequence[Log], hints: Hints) -> list[ConvertedLog]:
     """Logs with the same header settle each other's units."""
     raw = [log for log in logs if "gyro" in log.series]
     shown = [(log.header, accel_unit(resting_magnitude(_accel_of(log).values))) for log in raw]
@@ -65,7 +65,7 @@ def convert(logs: Sequence[Log], hints: Hints) -> list[Converted]:
             (accel, accel_name, warnings), (scale, name, more), gyro = accels[log], scales[log], log.series["gyro"]
             remarks = _gyro_warnings(gyro, trials[log], scale, name, other_axes(orders[log], _together(log, orders)))
             samples = ImuSamples(log.name, log.times.seconds, np.hstack([gyro.values * scale, accel]))
-            one = Converted(samples, f"{name} and {accel_name}", warnings + more + remarks)
+            one = ConvertedLog(samples, f"{name} and {accel_name}", warnings + more + remarks)
         else:
             one = _from_increments(log) if "turn" in log.series else _from_orientation(log, hints)
         converted.append(_plausible(log, one))
@@ -170,7 +170,7 @@ def _choose(log: Log, likely: list[str], trial: GyroTrial, expected: str | None)
     )
 
 
-def _from_increments(log: Log) -> Converted:
+def _from_increments(log: Log) -> ConvertedLog:
     """A lost sample takes its increment with it, so each counts for the usual step."""
     step, (turn, gain) = np.median(np.diff(log.times.seconds)), (log.series[name] for name in ("turn", "gain"))
     values = np.hstack([to_rotvec(from_quaternion(turn.values)), gain.values]) / step
@@ -178,10 +178,10 @@ def _from_increments(log: Log) -> Converted:
         raise KinefuseError(
             f"{gain.place}: at rest dv gives {magnitude:.3g} m/s², not gravity. Check {option('rate')}."
         )
-    return Converted(ImuSamples(log.name, log.times.seconds, values), "dq and dv", [])
+    return ConvertedLog(ImuSamples(log.name, log.times.seconds, values), "dq and dv", [])
 
 
-def _from_orientation(log: Log, hints: Hints) -> Converted:
+def _from_orientation(log: Log, hints: Hints) -> ConvertedLog:
     series: Mapping[str, Series] = log.series
     if "quaternion" in series:
         quaternion, units = series["quaternion"].values, "quaternions"
@@ -215,10 +215,10 @@ def _from_orientation(log: Log, hints: Hints) -> Converted:
             )
         accel = rotate(inverse(from_quaternion(quaternion)), accel) if "free" in series else accel
         parts, units = [quaternion, accel], f"{units} and {name} with no gravity"
-    return Converted(OrientationSamples(log.name, log.times.seconds, np.hstack(parts)), units, warnings)
+    return ConvertedLog(OrientationSamples(log.name, log.times.seconds, np.hstack(parts)), units, warnings)
 
 
-def _plausible(log: Log, converted: Converted) -> Converted:
+def _plausible(log: Log, converted: ConvertedLog) -> ConvertedLog:
     sound, place = converted.samples.plausible(), next(iter(log.series.values())).place
     if sound.sum() < max(2, len(sound) / 2):
         raise KinefuseError(
@@ -229,4 +229,4 @@ def _plausible(log: Log, converted: Converted) -> Converted:
     if not sound.all():
         samples = samples.select(sound)
         warnings.append(f"{place}: {(~sound).sum()} rows with impossible values are left out.")
-    return Converted(samples, converted.units, warnings)
+    return ConvertedLog(samples, converted.units, warnings)

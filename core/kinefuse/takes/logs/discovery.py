@@ -38,7 +38,7 @@ File: TypeAlias = Path | zipfile.Path
 
 
 @dataclass(frozen=True)
-class Found:
+class LogFiles:
     """The files of what seems to be one sensor."""
 
     name: str
@@ -46,13 +46,13 @@ class Found:
     events: File | None = None  # phyphox's list of when it was started
 
 
-def find_logs(path: Path, archives: ExitStack) -> list[Found]:
+def find_logs(path: Path, archives: ExitStack) -> list[LogFiles]:
     """Zips stay open in `archives`."""
     if path.is_dir():
         return _within(path, path.resolve().name, archives, 0)
     if suffix(path) == ".zip":
         return _within(_opened(path, archives), path.stem, archives, 0)
-    return [Found(path.stem, (path,))]
+    return [LogFiles(path.stem, (path,))]
 
 
 def holds_logs(folder: Path) -> bool:
@@ -94,7 +94,7 @@ def _entries(folder: File) -> list[File]:
     return sorted((one for one in entries if not one.name.startswith((".", "__", "~$"))), key=lambda one: one.name)
 
 
-def _within(folder: File, name: str, archives: ExitStack, depth: int) -> list[Found]:
+def _within(folder: File, name: str, archives: ExitStack, depth: int) -> list[LogFiles]:
     entries = _entries(folder)
     files = [one for one in entries if suffix(one) in SUFFIXES and one.is_file()]
     if not isinstance(folder, Path) and any(one.name == SETTINGS for one in entries):
@@ -102,12 +102,12 @@ def _within(folder: File, name: str, archives: ExitStack, depth: int) -> list[Fo
     if not any(segment_in(file.stem) for file in files) and (one_sensor := _as_one_sensor(name, files, entries)):
         return [one_sensor]
     if len(files) == 1 and depth:
-        return [Found(f"{name} {files[0].stem}", (files[0],))]
+        return [LogFiles(f"{name} {files[0].stem}", (files[0],))]
     groups: dict[str, list[File]] = defaultdict(list)
     for file in files:
         halved = bool(_QUANTITY.search(file.stem)) and len(files) > 1
         groups[_QUANTITY.sub("", file.stem).strip(" _-.") or name if halved else file.name].append(file)
-    found = [Found(one[0].stem if key == one[0].name else key, tuple(one)) for key, one in groups.items()]
+    found = [LogFiles(one[0].stem if key == one[0].name else key, tuple(one)) for key, one in groups.items()]
 
     if len(found) > 1:  # beside a recording's own files, most folders hold copies or results
         entries = [entry for entry in entries if segment_in(entry.name)]
@@ -118,7 +118,7 @@ def _within(folder: File, name: str, archives: ExitStack, depth: int) -> list[Fo
     return found + [one for logs in below.values() for one in logs]
 
 
-def _below(entries: list[File], archives: ExitStack, depth: int) -> Iterator[tuple[str, list[Found]]]:
+def _below(entries: list[File], archives: ExitStack, depth: int) -> Iterator[tuple[str, list[LogFiles]]]:
     for entry in entries:
         if entry.is_dir() and entry.name not in OWN_FOLDERS:
             yield entry.name, _within(entry, entry.name, archives, depth + 1)
@@ -126,8 +126,8 @@ def _below(entries: list[File], archives: ExitStack, depth: int) -> Iterator[tup
             yield entry.name, _within(_opened(entry, archives), entry.stem, archives, depth + 1)
 
 
-def _as_one_sensor(name: str, files: list[File], entries: list[File]) -> Found | None:
+def _as_one_sensor(name: str, files: list[File], entries: list[File]) -> LogFiles | None:
     stems = {file.stem.lower(): file for file in files}
     names = next((names for names in _SETS if set(names) <= set(stems)), None)
     events = next((one / "time.csv" for one in entries if one.name == "meta"), None)
-    return names and Found(name, tuple(stems[one] for one in names), events if events and events.exists() else None)
+    return names and LogFiles(name, tuple(stems[one] for one in names), events if events and events.exists() else None)

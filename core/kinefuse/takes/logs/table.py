@@ -33,7 +33,7 @@ class NoHeaderError(KinefuseError):
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class TableRows:
     """Some columns of a table. A missing value is NaN."""
 
     values: Array  # (rows, columns)
@@ -67,11 +67,11 @@ class Table:
         cells = (cells[column] for _, cells in islice(self.rows(), _PREVIEW) if column < len(cells))
         return [cell for cell in cells if _is_value(cell) or _GROUPED.fullmatch(cell)]
 
-    def texts(self, column: int, rows: Rows) -> Array:
+    def texts(self, column: int, rows: TableRows) -> Array:
         """A column as text, for the rows that `read` gave."""
         return np.array([_cells(self._lines[line - 1], self._separator)[column][:80] for line in rows.lines])
 
-    def read(self, columns: Sequence[int]) -> Rows:
+    def read(self, columns: Sequence[int]) -> TableRows:
         """The columns as numbers. Dates and times of day become seconds."""
         first = [cells for _, cells in islice(self.rows(), _PREVIEW) if len(cells) >= self._width]
         cells = {column: [row[column] for row in first if row[column]] for column in columns}
@@ -91,7 +91,7 @@ class Table:
             if any(cells) and not self._lines[index].lstrip().startswith(("# ", "//", "```")):
                 yield index + 1, cells
 
-    def _read_tidy(self, columns: Sequence[int], comma: bool) -> Rows | None:
+    def _read_tidy(self, columns: Sequence[int], comma: bool) -> TableRows | None:
         """Ten times faster than `_read_each`, for a file with no flaw."""
         lines, separator = self._lines[self._first :], self._separator
         if not (separator and lines) or (comma and separator == ","):
@@ -106,9 +106,9 @@ class Table:
             values = np.loadtxt(lines, delimiter=separator, comments=None, usecols=columns, ndmin=2, quotechar='"')
         except ValueError:
             return None
-        return Rows(values, self._first + 1 + np.arange(len(lines)), []) if len(values) == len(lines) else None
+        return TableRows(values, self._first + 1 + np.arange(len(lines)), []) if len(values) == len(lines) else None
 
-    def _read_each(self, columns: Sequence[int], comma: bool, grouped: set[int]) -> Rows:
+    def _read_each(self, columns: Sequence[int], comma: bool, grouped: set[int]) -> TableRows:
         # A row that holds so many cells has at least this many characters, which bounds the memory.
         size = sum(len(line) >= self._width - 1 for line in self._lines)
         values, lines, count, bad, width = np.empty((size, len(columns))), np.empty(size, int), 0, [], self._width
@@ -137,7 +137,7 @@ class Table:
                 raise KinefuseError(f"{fault} Correct or delete it.{advice}")
             more = f", with {len(bad) - 1} more" if len(bad) > 1 else ""
             warnings.append(f"{fault} It is left out{more}.")
-        return Rows(values[:count], lines[:count], warnings)
+        return TableRows(values[:count], lines[:count], warnings)
 
 
 def find_table(name: str, text: str, fits: Callable[[list[str]], object], columns: Sequence[str] = ()) -> Table:

@@ -21,7 +21,7 @@ CLOCK_SKEW = 50e-6
 
 
 @dataclass(frozen=True)
-class Network:
+class NetworkFaults:
     """What happens to packets on their way."""
 
     loss: float = 0.0  # share that never arrives
@@ -34,7 +34,7 @@ def device_id(segment: str) -> str:
     return f"026b660000{SEGMENTS.index(segment):02x}"
 
 
-def datagrams(take: Take, network: Network, seed: int, *, loop: bool = False) -> Iterator[tuple[float, bytes]]:
+def datagrams(take: Take, network: NetworkFaults, seed: int, *, loop: bool = False) -> Iterator[tuple[float, bytes]]:
     """Every datagram with its time of arrival, in seconds from the take's start, in order."""
     seeds = np.random.SeedSequence(seed)  # numpy 1.24 has no `Generator.spawn`
     trackers = [_tracker(take, one, np.random.default_rng(seeds.spawn(1)[0]), loop) for one in take.measurements]
@@ -42,7 +42,7 @@ def datagrams(take: Take, network: Network, seed: int, *, loop: bool = False) ->
 
 
 def delivered(
-    departures: Iterator[tuple[float, bytes]], network: Network, random: np.random.Generator
+    departures: Iterator[tuple[float, bytes]], network: NetworkFaults, random: np.random.Generator
 ) -> Iterator[tuple[float, bytes]]:
     """Datagrams with their times of arrival, from the same with their times of sending."""
     under_way: list[tuple[float, int, bytes]] = []

@@ -8,10 +8,10 @@ import numpy as np
 
 from kinefuse.arrays import Array, interpolate
 from kinefuse.errors import KinefuseError
-from kinefuse.takes.logs.columns import FINE_TIME, Columns, Layout, layout_of
-from kinefuse.takes.logs.discovery import File, Found, text_of
+from kinefuse.takes.logs.columns import FINE_TIME, ColumnLayout, Columns, layout_of
+from kinefuse.takes.logs.discovery import File, LogFiles, text_of
 from kinefuse.takes.logs.hints import FULL_SCALE, Hints, option
-from kinefuse.takes.logs.table import MAX_BAD_ROWS, NoHeaderError, Rows, Table, find_table
+from kinefuse.takes.logs.table import MAX_BAD_ROWS, NoHeaderError, Table, TableRows, find_table
 from kinefuse.takes.logs.timing import Times, times_of
 
 MAX_SENSORS = 64
@@ -57,7 +57,7 @@ class Log:
         return set(OWN_HEADER) <= set(self.header) or {"t", "qw"} <= set(self.header)
 
 
-def read_logs(found: Found, hints: Hints) -> list[Log]:
+def read_logs(found: LogFiles, hints: Hints) -> list[Log]:
     """The sensor in some files. A file may also hold several, side by side or row by row."""
     parts: dict[str, list[Log]] = defaultdict(list)
     for file in found.files:
@@ -139,7 +139,7 @@ def _is_label(line: str) -> bool:
     return line.lower().lstrip('/# "').replace(" ", "").startswith(("devicetag:", "deviceid:"))
 
 
-def _clock_column(table: Table, layout: Layout) -> int | None:
+def _clock_column(table: Table, layout: ColumnLayout) -> int | None:
     """The time with the finest steps, or else the counter."""
     order = sorted(layout.times, key=lambda index: layout.times[index] != FINE_TIME)
     distinct = {index: len(set(table.preview(index))) for index in order}
@@ -150,7 +150,7 @@ def _clock_column(table: Table, layout: Layout) -> int | None:
     return order[0] if order else None  # which is then refused by its first row
 
 
-def _by_sensor(table: Table, layout: Layout, rows: Rows) -> dict[str, Rows]:
+def _by_sensor(table: Table, layout: ColumnLayout, rows: TableRows) -> dict[str, TableRows]:
     """A column such as `sensor` sorts the rows, unless it only numbers them."""
     if layout.sensor is None or not len(rows.lines):
         return {"": rows}
@@ -167,10 +167,14 @@ def _by_sensor(table: Table, layout: Layout, rows: Rows) -> dict[str, Rows]:
     if garbled.any():
         line = rows.lines[first[garbled].min()]
         warnings.append(f"{table.name}, line {line}: {counts[garbled].sum()} rows with stray names are left out.")
-    return {str(one): Rows(rows.values[names == one], rows.lines[names == one], warnings) for one in unique[~garbled]}
+    return {
+        str(one): TableRows(rows.values[names == one], rows.lines[names == one], warnings) for one in unique[~garbled]
+    }
 
 
-def _timed(table: Table, layout: Layout, clock: int | None, rows: Rows, hints: Hints) -> tuple[Times, Array, list[str]]:
+def _timed(
+    table: Table, layout: ColumnLayout, clock: int | None, rows: TableRows, hints: Hints
+) -> tuple[Times, Array, list[str]]:
     """The times and values of the rows that are whole. The last of the values is the clock, if there is one."""
     values, stamps = (
         (rows.values, np.arange(len(rows.lines))) if clock is None else (rows.values[:, :-1], rows.values[:, -1])

@@ -31,7 +31,7 @@ _LAST_DATAGRAM = 0x80
 
 
 @dataclass(frozen=True)
-class Protocol:
+class SenderProtocol:
     """How a system sends."""
 
     port: int
@@ -39,7 +39,7 @@ class Protocol:
     encode: Callable[[Motion, int, float], list[bytes]]  # from a motion of one frame, its number and its time
 
 
-def departures(motion: Motion, protocol: Protocol, *, loop: bool = False) -> Iterator[tuple[float, bytes]]:
+def departures(motion: Motion, protocol: SenderProtocol, *, loop: bool = False) -> Iterator[tuple[float, bytes]]:
     """Every datagram with its time of sending."""
     lap = round((max(motion.time[-1], 0) // _LAP_STEP + 1) * _LAP_STEP * protocol.rate)
     motion = motion.at_rate(protocol.rate)
@@ -106,10 +106,10 @@ def _mocopi(pose: Motion, number: int, time: float) -> list[bytes]:
 
 
 PROTOCOLS = {
-    "vmc": Protocol(VMC_PORT, 60, lambda pose, _, time: bundles(skeleton(pose, time))),
-    "vmc-devices": Protocol(VMC_PORT, 90, _vmc_devices),
-    "mocopi": Protocol(mocopi.DEFAULT_PORT, 50, _mocopi),
-    "mvn": Protocol(mvn.DEFAULT_PORT, 60, _mvn),
-    "joints": Protocol(osc_joints.DEFAULT_PORT, 30, _joints),
-    "vrchat": Protocol(vrchat.DEFAULT_PORT, 60, lambda pose, *_: vrchat.datagrams(pose)),
+    "vmc": SenderProtocol(VMC_PORT, 60, lambda pose, _, time: bundles(skeleton(pose, time))),
+    "vmc-devices": SenderProtocol(VMC_PORT, 90, _vmc_devices),
+    "mocopi": SenderProtocol(mocopi.DEFAULT_PORT, 50, _mocopi),
+    "mvn": SenderProtocol(mvn.DEFAULT_PORT, 60, _mvn),
+    "joints": SenderProtocol(osc_joints.DEFAULT_PORT, 30, _joints),
+    "vrchat": SenderProtocol(vrchat.DEFAULT_PORT, 60, lambda pose, *_: vrchat.datagrams(pose)),
 }
