@@ -50,6 +50,7 @@ def test_a_wrong_version_is_not_taken_for_a_newer_one(tmp_path, name, version, f
         ("[]", "no named fields"),
         ("{}", "'version' is missing"),
         ('{"version": 1, "bones": {}}', "'trackers' is missing"),
+        ('{"version": 1, "trackers": {}, "height": "tall"}', "height must be a number"),
         (json.dumps({"version": 1, "trackers": {}, "height": 175, "lengths": {}}), "A height of 175"),
     ],
 )
@@ -80,6 +81,10 @@ def test_unicode_is_never_misread(text):
 def test_the_western_code_page_is_read(signs):
     text = f"t (µs),gx (°/s),ax (m/s²),{','.join(signs)}\r\n0,1,2\r\n"
     assert decoded(text.encode("cp1252")) == text
+
+
+def test_no_bytes_are_no_text_and_no_complaint(caplog):
+    assert decoded(b"") == "" and not caplog.records
 
 
 def test_a_serial_logs_noise_costs_none_of_its_rows():

@@ -3,7 +3,7 @@
 import json
 import tomllib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -82,11 +82,13 @@ def write_json(path: Path, version: int, **fields: object) -> None:
 
 def numbers_at(stored: Any, key: Any, shape: tuple[int, ...] = (), limit: float = 1e6) -> Array:
     """The array under `key`. Raises `ValueError` unless it has this shape and no number beyond ±`limit`."""
-    values = np.array(stored[key], float)
-    if values.shape != shape or not (np.abs(values) <= limit).all():
-        count = "×".join(map(str, shape)) + " numbers" if shape else "a number"
-        raise ValueError(f"{key} must be {count} within ±{limit:g}")
-    return values
+    given = stored[key]
+    with suppress(TypeError, ValueError, OverflowError):
+        values = np.array(given, float)
+        if values.shape == shape and (np.abs(values) <= limit).all():
+            return values
+    count = "×".join(map(str, shape)) + " numbers" if shape else "a number"
+    raise ValueError(f"{key} must be {count} within ±{limit:g}")
 
 
 def rotation_at(stored: Any, key: str, tolerance: float = 0.1) -> Array:

@@ -95,6 +95,8 @@ def decoded(data: bytes) -> str:
     """Text in the encoding of its byte-order mark, or else in UTF-8, or else in the Western code page of Windows."""
     from bs4 import UnicodeDammit  # slow to import, and the capture process reads no text
 
+    if not data:  # on which the library logs a warning
+        return ""
     # These are tried in order, and the last fits any bytes. Detectors that guess by statistics would not do:
     # they take the lone ° in a table of numbers for Japanese, and some short files in UTF-8 for a code page.
     return str(UnicodeDammit(data, user_encodings=["utf-8", "windows-1252", "latin-1"]).unicode_markup)

@@ -16,7 +16,7 @@ from kinefuse.simulate.outfits import MARKER
 from kinefuse.simulate.scenarios import any_way_up, cube
 from kinefuse.simulate.splines import Trajectory
 from kinefuse.takes.take import Take
-from kinefuse.vision.setup import MarkerCluster as TaggedBody
+from kinefuse.vision.setup import RigidBody as TaggedBody
 from kinefuse.vision.setup import Setup, Tag
 from support import degrees_apart, shared, simulated
 

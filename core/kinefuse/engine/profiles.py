@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from kinefuse.body.skeleton import SEGMENTS, Body
-from kinefuse.documents import Format, write_json
+from kinefuse.documents import Format, numbers_at, write_json
 
 VERSION = 1
 FORMAT = Format("performer profile", "Pick a file that kinefuse saved.", VERSION)
@@ -21,4 +21,4 @@ def read_profile(path: Path) -> tuple[Body, dict[str, str]]:
         placement = dict(stored["trackers"].items())
         if len(set(placement.values()) & set(SEGMENTS)) < len(placement):
             raise ValueError("each tracker needs a body segment of its own")
-        return Body(stored["height"], stored["lengths"]), placement
+        return Body(float(numbers_at(stored, "height")), stored["lengths"]), placement
