@@ -16,7 +16,7 @@ from kinefuse.geometry.rotations import IDENTITY, inverse, kabsch, length
 from kinefuse.progress import Progress
 from kinefuse.simulate.coverage import FIXED, GLIMPSED, HIDDEN, SAFE, Coverage, coverage
 from kinefuse.simulate.occlusion import CLEARANCE, Sightlines
-from kinefuse.simulate.optics import IMU_RATE, MAX_CAMERAS, ROOM, Optics, Stage, Target, film
+from kinefuse.simulate.optics import IMU_RATE, MAX_CAMERAS, ROOM, MarkerCarrier, Optics, Stage, film
 from kinefuse.simulate.outfits import CLUSTERS, PLUG_IN_GAIT, SEGMENTS, STANDOFF, Wearer, joints_among
 from kinefuse.simulate.phasespace import write_truth
 from kinefuse.simulate.scenarios import any_way_up
@@ -50,7 +50,7 @@ def stage_of(
     groups: Mapping[str, Sequence[SceneMarker]], matrices: Array, metres: float, fps: float, seed: int
 ) -> Stage:
     """`groups` are the rigid bodies and the lone markers, and `matrices` (markers, frames, 4, 4) are in their order."""
-    poses, targets, first = _rigid_poses(matrices, metres), list[Target](), 0
+    poses, targets, first = _rigid_poses(matrices, metres), list[MarkerCarrier](), 0
     for name, group in groups.items():
         offsets = {}
         for index, marker in enumerate(group, first):
@@ -62,7 +62,7 @@ def stage_of(
                 )
             offsets[marker.name] = places[0]
         imu = any_way_up(seed, len(targets)) if group[0].imu else None
-        targets.append(Target(name, Trajectory(fps, poses.position[first], poses.rotation[first]), offsets, imu))
+        targets.append(MarkerCarrier(name, Trajectory(fps, poses.position[first], poses.rotation[first]), offsets, imu))
         first += len(group)
     jointed = [target.name for target in targets if target.imu is not None or len(target.markers) > 2]
     return Stage(targets, joints=joints_among(jointed))

@@ -7,7 +7,7 @@ from scene import heads, kinefuse, refuses, runtime, session, tick_until
 
 from kinefuse.engine.demo import DemoPerformer
 from kinefuse.plugin import Plug
-from kinefuse.simulate.trackers import device_id
+from kinefuse.simulate.tracker_senders import device_id
 
 
 def whole_flow():

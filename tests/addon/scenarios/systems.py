@@ -12,8 +12,8 @@ from scene import heads, inventory, kinefuse, refuses, runtime, session, shown, 
 from kinefuse.body.editing import moved
 from kinefuse.body.skeleton import Body
 from kinefuse.simulate.routines import perform
-from kinefuse.simulate.streams import PROTOCOLS, departures
-from kinefuse.simulate.trackers import stream
+from kinefuse.simulate.system_senders import PROTOCOLS, departures
+from kinefuse.simulate.tracker_senders import stream
 
 
 def bound():
