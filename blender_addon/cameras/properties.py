@@ -12,7 +12,7 @@ from typing import Any
 import bpy
 from bpy import props
 
-from kinefuse.app import SEGMENTS, KinefuseError, cameras
+from kinefuse.app import SEGMENTS, KinefuseError, cameras, require_version
 from kinefuse.app.capture import LOOPBACK
 from kinefuse.app.systems import POSE_PORT
 
@@ -94,8 +94,7 @@ class KinefuseCameras(Attached, bpy.types.PropertyGroup):
     @property
     def path(self) -> Path:
         """Of the set-up file."""
-        if self.version > VERSION:
-            raise KinefuseError("This file's cameras were set up by a newer kinefuse. Update kinefuse.")
+        require_version(self.version or VERSION, VERSION, "This file's set-up of cameras")
         if not self.file:
             raise KinefuseError("No set-up file is named. Give one under Cameras, such as //cameras.json.")
         return resolve(self.file)

@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from kinefuse.app import KinefuseError
+from kinefuse.app import KinefuseError, require_version
 from kinefuse.app.jobs import SOLVING, Job, Work
 
 from ..capture.properties import VERSION
@@ -30,8 +30,8 @@ class Reporting:
     ) -> set[str]:
         runtime.problem = None
         try:
-            if context.scene.kinefuse.version > VERSION and not runtime.session.status:  # a capture can always be ended
-                raise KinefuseError("This file was saved with a newer kinefuse. Update kinefuse.")
+            if not runtime.session.status:  # a capture can always be ended
+                require_version(context.scene.kinefuse.version, VERSION, "This file")
             return step(context) or {"FINISHED"}
         except KinefuseError as error:
             runtime.problem = str(error)

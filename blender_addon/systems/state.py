@@ -4,7 +4,7 @@ import json
 
 import bpy
 
-from kinefuse.app import KinefuseError
+from kinefuse.app import require_version
 from kinefuse.app.capture import Session
 from kinefuse.app.plugs import PlugSet
 from kinefuse.app.systems import Sketch, read_arrangements, sketches
@@ -31,8 +31,7 @@ class SystemState:
     def start(self, scene: bpy.types.Scene) -> None:
         """Start the scene's plugs, or those that failed, and hand its alignments back."""
         session, settings = self._session, scene.kinefuse_systems
-        if settings.version > VERSION:
-            raise KinefuseError("This file's tracking systems were set up by a newer kinefuse. Update kinefuse.")
+        require_version(settings.version or VERSION, VERSION, "This file's set-up of tracking systems")
         session.refuse_while_recording()
         self.plugs.sync(session.client, settings.wanted(), retry=True)
         if not self.serves(scene):

@@ -7,4 +7,5 @@ A function whose last parameter is `progress` is work for a `jobs.Job`, and neve
 from kinefuse.arrays import Array
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import SEGMENTS
+from kinefuse.documents import require_version
 from kinefuse.errors import KinefuseError
