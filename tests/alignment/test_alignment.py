@@ -116,9 +116,9 @@ def test_sensors_with_no_names_find_their_limbs_and_their_offsets():
     assert {sensor: network.systems["vr"].segment_of(sensor) for sensor in network.systems["vr"].streams} == worn | {
         "spare": None
     }
-    seat = network.frames.attachments["vr/a"]
-    assert np.abs(seat.lever_arm - offset.inverse().position).max() < 0.02
-    assert np.abs(seat.mount - offset.rotation.T).max() < 0.03
+    attachment = network.frames.attachments["vr/a"]
+    assert np.abs(attachment.lever_arm - offset.inverse().position).max() < 0.02
+    assert np.abs(attachment.mount - offset.rotation.T).max() < 0.03
 
 
 def test_trackers_with_no_names_find_their_limbs_on_a_skeleton_of_positions():
@@ -236,7 +236,7 @@ def test_the_jacobian_agrees_with_finite_differences(seed):
         np.tile(np.eye(3), (2, 1, 1)),
     )
     change = random.normal(0, 1e-4, pairs.states)
-    before, after = (pairs.linearize(one, pairs.match(2, 3, one.delay, 5)) for one in (fit, fit.corrected(change)))
+    before, after = (pairs.linearize(one, pairs.match(2, 3, one.delay, 5)) for one in (fit, fit.boxplus(change)))
     expected = (before.jacobian @ change)[before.measured]
     assert np.abs((before.residual - after.residual)[before.measured] - expected).max() < 0.05 * np.abs(expected).max()
 

@@ -26,10 +26,10 @@ def test_conversions_agree_with_scipy_at_every_angle(seed, angle):
 
 
 @given(seeds)
-def test_between_is_the_smallest_turn_even_for_opposite_directions(seed):
+def test_shortest_arc_is_the_smallest_turn_even_for_opposite_directions(seed):
     a, other = random_rotations(seed, 2)[:, 0]
     for b in (other, a, -a):
-        turn = r.interpolated(2 * a, b)
+        turn = r.shortest_arc(2 * a, b)
         assert_allclose(turn @ a, b, atol=1e-9)
         assert r.length(r.to_rotvec(turn)) == pytest.approx(np.arccos(np.clip(a @ b, -1, 1)), abs=1e-6)
 

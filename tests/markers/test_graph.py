@@ -11,7 +11,7 @@ from kinefuse.markers.detectors import Detectors, MarkerReadings
 from kinefuse.markers.graph.banded import NormalEquations
 from kinefuse.markers.graph.batch import solutions
 from kinefuse.markers.graph.chain import BodyMarker, Chain, JointFactor, PriorFactor
-from kinefuse.markers.graph.detector_factor import ROBUST
+from kinefuse.markers.graph.detector_factor import KNEE
 from kinefuse.markers.graph.fixed_lag import marginalised
 from kinefuse.markers.graph.imu_factor import ImuModel
 from kinefuse.markers.graph.motion_prior import WhiteJerkModel
@@ -55,16 +55,16 @@ def numeric(function, state):
     count = state.values.size
 
     def at(step):
-        return function(state.moved(step[:count].reshape(state.values.shape), step[count:]))
+        return function(state.boxplus(step[:count].reshape(state.values.shape), step[count:]))
 
     return np.stack([(at(step) - at(-step)) / 2e-6 for step in 1e-6 * np.eye(count + len(state.constants))], -1)
 
 
-def placed(slopes, interval, columns, state):
-    size, whole = state.values.shape[1], np.zeros((*slopes.shape[:2], state.values.size + len(state.constants)))
+def placed(jacobian, interval, columns, state):
+    size, whole = state.values.shape[1], np.zeros((*jacobian.shape[:2], state.values.size + len(state.constants)))
     for row, knot in enumerate(interval):
         whole[row][:, np.where(columns < 2 * size, knot * size + columns, state.values.size + columns - 2 * size)] = (
-            slopes[row]
+            jacobian[row]
         )
     return whole
 
@@ -74,19 +74,19 @@ def placed(slopes, interval, columns, state):
 @given(seeds)
 def test_jacobians_agree_with_finite_differences(steps, kind, seed):
     chain, random = some_chain(kind, steps, seed), np.random.default_rng(seed)
-    state = chain.state.moved(
+    state = chain.state.boxplus(
         random.normal(0, 0.05, chain.state.values.shape), random.normal(0, 0.02, len(chain.state.constants))
     )
-    slopes = chain.links(state).slopes
-    expected = numeric(lambda one: chain.links(one).residual, state)
-    assert_allclose(placed(slopes, range(3), np.arange(slopes.shape[2]), state), expected, 1e-5, 1e-6)
+    jacobian = chain.motion_factors(state).jacobian
+    expected = numeric(lambda one: chain.motion_factors(one).residual, state)
+    assert_allclose(placed(jacobian, range(3), np.arange(jacobian.shape[2]), state), expected, 1e-5, 1e-6)
 
     def locate(one):
-        return chain.model.locate(one, chain.moments[0], chain.marks[0].offset)
+        return chain.model.locate(one, chain.interpolation[0], chain.marks[0].offset)
 
     found = locate(state)
     assert_allclose(
-        placed(found.slopes, found.interval, found.columns, state),
+        placed(found.jacobian, found.interval, found.columns, state),
         numeric(lambda one: locate(one).points, state),
         1e-5,
         1e-7,
@@ -102,7 +102,7 @@ def test_the_gradient_of_a_whole_graph_agrees_with_finite_differences(steps):
     graph = FactorGraph(
         DETECTORS, chains, [JointFactor((1, 0), random.normal(0, 0.1, (2, 3)), 0.1)], random.normal(0, 0.03, (2, 6))
     )
-    states = [chain.state.moved(random.normal(0, 0.1, (4, 15))) for chain in chains]
+    states = [chain.state.boxplus(random.normal(0, 0.1, (4, 15))) for chain in chains]
     states[0].values[:, np.r_[6:9, 12:15]] = 0.01  # or their walk would drown all else in rounding
     (normal,) = graph.linearize(GraphValues(states, graph.cameras))[1]
 
@@ -122,7 +122,7 @@ def test_the_gradient_of_a_whole_graph_agrees_with_finite_differences(steps):
     assert_allclose(free.linearize(GraphValues(states, graph.cameras))[1][0].corner[:CONSTANTS, -1], alone, 1e-5, 1e-5)
 
 
-def test_preintegration_knows_its_slopes_by_biases_and_scales(steps):
+def test_preintegration_knows_its_jacobian_by_biases_and_scales(steps):
     errors = np.random.default_rng(0).normal(0, 0.01, 6 + CHIP)
 
     def summed(errors):
@@ -132,7 +132,7 @@ def test_preintegration_knows_its_slopes_by_biases_and_scales(steps):
         high, low = summed(errors + step), summed(errors - step)
         turn = to_rotvec(high.rotation[:, -1] @ inverse(low.rotation[:, -1]))
         change = np.hstack([turn, (high.velocity - low.velocity)[:, -1], (high.position - low.position)[:, -1]])
-        assert_allclose(summed(errors).slopes[..., column], change / 2e-6, 1e-5, 1e-9)
+        assert_allclose(summed(errors).jacobian[..., column], change / 2e-6, 1e-5, 1e-9)
 
 
 @pytest.mark.parametrize("rate", [100, 285.7, 1000])
@@ -185,9 +185,7 @@ def test_the_batch_optimum_agrees_with_gtsam():
 
 def test_marginalising_old_knots_changes_neither_the_estimate_nor_its_covariance():
     plain_graph = pytest.importorskip("tooling.trials.gtsam_graphs").plain_graph
-    graph, factors = (
-        replace(plain_graph(lone(1.5), 1), calibrate=True, robust=ROBUST).optimized()[0].optimized(40, 1e-6)
-    )
+    graph, factors = replace(plain_graph(lone(1.5), 1), calibrate=True, knee=KNEE).optimized()[0].optimized(40, 1e-6)
     (whole,), chain = solutions(graph, factors), marginalised(graph.chains[0], 70, graph.detectors)
     (short,) = solutions(*FactorGraph(graph.detectors, [chain]).optimized())
     assert_allclose(short.chain.state.values[:, :6], whole.chain.state.values[70:, :6], 0, 1e-4)

@@ -17,7 +17,7 @@ from kinefuse.simulate.filming.people import foot_tasks
 from kinefuse.simulate.filming.stages import arrivals, distances, headset, watching_feet
 from kinefuse.timing.resampling import synchronized, tick_count
 from kinefuse.tracking.bodies import SetupTracker
-from kinefuse.tracking.feet.filter import PLACE, SPEED, FootFilter, InertialReading
+from kinefuse.tracking.feet.filter import POSITION, VELOCITY, FootFilter, InertialReading
 from kinefuse.tracking.feet.imu import FootImu
 from kinefuse.tracking.feet.tracker import FEET
 from kinefuse.tracking.offline import tracked
@@ -139,7 +139,7 @@ def test_a_foot_that_is_lost_in_a_step_comes_to_rest_with_the_head(room):
 def test_a_standing_foot_does_not_jump_when_its_imu_stalls(room):
     imu = room[1].imu("left_foot", 0, INSTEP)
     foot, time, errors = followed(room, 4, END, imu=imu.select(imu.time < 11.3))
-    assert length(foot.imu.lever) > 0.03 and errors[time > 11.3].max() < 40
+    assert length(foot.imu.lever_arm) > 0.03 and errors[time > 11.3].max() < 40
 
 
 def test_an_imu_that_comes_later_than_the_pictures_still_helps(room):
@@ -163,7 +163,7 @@ def test_an_imus_heading_follows_a_headset_that_is_recentred(room):
     imu, places, headings = FootImu(), stage.pose("left_foot", ticks.time).position, []
     for start, end, turn in ((15, 24, 0), (24, 27, 2)):
         for tick in range(tick_count(start), tick_count(end), 3):
-            imu.feel(ticks[tick - 2 : tick + 1])
+            imu.add_ticks(ticks[tick - 2 : tick + 1])
             imu.learn(tick, about(Z, turn) @ places[tick])
         headings.append(imu.heading)
     assert (headings[1] - headings[0]) % (2 * np.pi) == pytest.approx(2, abs=0.2)
@@ -172,7 +172,7 @@ def test_an_imus_heading_follows_a_headset_that_is_recentred(room):
 def test_an_imus_ticks_do_not_pile_up_while_the_head_is_silent(room):
     head, imu = headset(room[1], 1), room[1].imu("left_foot", 0, INSTEP)
     foot, *_ = followed(room, 4, 16, head=head.select(head.time < 9.5), imu=imu)
-    assert 0 < len(foot._filter.felt) < 450
+    assert 0 < len(foot._filter.readings) < 450
 
 
 @pytest.mark.parametrize(("with_accel", "advice"), [(True, "Watch it take a step"), (False, "send acceleration")])
@@ -199,9 +199,9 @@ def test_a_standing_foot_stays_put_though_its_accelerometer_is_off(seed):
     drift = {}
     for still in (True, False):
         foot = FootFilter(0, np.zeros(3))
-        foot.see(np.zeros(3), 1e-6 * np.eye(3))
-        foot.felt = dict.fromkeys(range(1, 201), InertialReading(bias, np.ones(3), still))
-        drift[still] = length((state := foot.now(200)).mean[PLACE]) + length(state.mean[SPEED])
+        foot.update(np.zeros(3), 1e-6 * np.eye(3))
+        foot.readings = dict.fromkeys(range(1, 201), InertialReading(bias, np.ones(3), still))
+        drift[still] = length((state := foot.predict(200)).mean[POSITION]) + length(state.mean[VELOCITY])
         assert state.mean.shape == (9,) and np.linalg.eigvalsh(state.covariance).min() > 0
     assert drift[True] < drift[False] / 20
 

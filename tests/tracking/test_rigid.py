@@ -88,7 +88,7 @@ def test_the_speed_is_damped_only_once_the_body_has_long_been_unseen(monkeypatch
     swerving = replace(IMU, values=IMU.values + np.outer(IMU.time > 3, [0, 0, 0, 1.0, 0, 0]))
     sources, setup = [swerving, *(one.select(one.time < 3) for one in SIGHTINGS)], fused()[0].learned()
     damped = since(run(setup, sources)[1], 3)
-    monkeypatch.setattr(rigid_filter, "COASTING", np.inf)
+    monkeypatch.setattr(rigid_filter, "DAMPING_SIGMA", np.inf)
     free = since(run(setup, sources)[1], 3)
     assert length(damped.position - free.position)[damped.time < 3.6].max() < 0.005
     assert misses(STAGE, damped)[0][-1] < misses(STAGE, free)[0][-1] / 2
@@ -125,7 +125,7 @@ def test_a_bumped_camera_is_noticed(bump):
     assert ("has moved" in (spotter.warning or "")) == bool(bump)
 
 
-def test_hindsight_is_better_than_live_from_the_start_and_keeps_what_it_learned():
+def test_smoothing_is_better_than_live_from_the_start_and_keeps_what_it_learned():
     sources = [one.select(one.time < 6) for one in (IMU, *blinded(SIGHTINGS, [1.5]))]
     take, warnings = tracked(Take((), {}, observations=tuple(filter(None, sources))), UNTOLD)
     assert not warnings and setup_of(take).bodies[BODY].mounting

@@ -6,7 +6,7 @@ from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, Z, about, from_rotvec, length, to_rotvec
 from kinefuse.simulate.filming.renderer import Sheet
 from kinefuse.simulate.filming.stages import UPRIGHT, webcam
-from kinefuse.tracking.rigid.motion_model import DELAYS, first_guess
+from kinefuse.tracking.rigid.motion_model import DELAYS, initial_state
 from kinefuse.vision.pnp import CameraView, candidates, solve_pnp
 from kinefuse.vision.tags import UNIT_CORNERS, TagDetector
 from rooms import FRONT, HELD, picture
@@ -45,7 +45,7 @@ def test_a_far_tags_flip_is_admitted_and_a_second_view_or_gravity_settles_it(see
     noise = np.random.default_rng(seed).normal(0, 0.1, (2, 4, 2))
     views = view(AHEAD, LEANING, noise[0]), view(BESIDE, LEANING, noise[1])
     one, other = candidates(views[:1])
-    assert degrees_apart(one.pose.rotation, other.pose.rotation) > 20 and solve_pnp(views[:1]).doubt > 0.3
+    assert degrees_apart(one.pose.rotation, other.pose.rotation) > 20 and solve_pnp(views[:1]).ambiguity > 0.3
     for fit in (solve_pnp(views), solve_pnp(views[:1], up=LEANING.rotation[2]), solve_pnp(views[:1], LEANING.rotation)):
         assert degrees_apart(fit.pose.rotation, LEANING.rotation) < 10
 
@@ -65,11 +65,11 @@ def test_each_view_counts_as_its_geometry_allows():
 
 @settings(max_examples=15)
 @given(seeds)
-def test_the_filters_slopes_are_those_of_its_pose(seed):
+def test_the_filters_jacobian_is_that_of_its_pose(seed):
     turn, mount = random_rotations(seed, 2)
-    moment, _ = first_guess(Pose(turn), np.zeros(1), Pose(mount, np.array([0.1, -0.05, 0.2])), np.zeros(3))
-    before, slopes = moment.pose(), moment.slopes(0, DELAYS)
+    nav, _ = initial_state(Pose(turn), np.zeros(1), Pose(mount, np.array([0.1, -0.05, 0.2])), np.zeros(3))
+    before, jacobian = nav.pose(), nav.jacobian(0, DELAYS)
     for index, error in enumerate(1e-6 * np.eye(DELAYS, DELAYS + 1)):
-        after = type(moment)(moment.state.corrected(error[None]), moment.rate, moment.push).pose()
+        after = nav.boxplus(error[None]).pose()
         change = np.append(to_rotvec(after.rotation @ before.rotation.T), after.position - before.position)
-        assert change / 1e-6 == pytest.approx(slopes[:, index], abs=1e-4)
+        assert change / 1e-6 == pytest.approx(jacobian[:, index], abs=1e-4)

@@ -37,7 +37,7 @@ def plain_graph(stage: Stage, seed: int, *, positions: bool = False) -> FactorGr
         seen, detectors = type(seen)(time, points, np.full(3, 6e-4)), Detectors.of([], ["points"])
     steps = steps_between(next(iter(gathered.imus.values())), knots)
     chain = imu_chain(knots, [BodyMarker("", np.zeros(3), seen)], OpticalPath(time, points, np.zeros(3)), steps)
-    return FactorGraph(detectors, [chain], calibrate=False, robust=NO_ROBUST_LOSS)
+    return FactorGraph(detectors, [chain], calibrate=False, knee=NO_ROBUST_LOSS)
 
 
 def preintegrated(steps: ImuSteps, interval: int, gyro_bias: Array, accel_bias: Array, kind: Any = None) -> Any:

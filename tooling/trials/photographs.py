@@ -80,7 +80,7 @@ def charuco_error(folder: Path) -> float:
     view = CameraView(
         _stored_lens(folder / ARUCO / "tutorial_camera_charuco.yml"), CHARUCO.points[spots.numbers], spots.pixels
     )
-    return root_mean_square(view.misses(solve_pnp([view]).pose))
+    return root_mean_square(view.residuals(solve_pnp([view]).pose))
 
 
 def _grid(folder: Path) -> Board:

@@ -30,7 +30,7 @@ class SavedAlignment:
     probe: str
     probe_from_reference: Pose
     delay: float  # s by which the probe is later
-    offsets: Mapping[tuple[str, str], Pose]  # for each pair of sensors: the mount and the lever, as in `Extrinsics`
+    offsets: Mapping[tuple[str, str], Pose]  # for each pair of sensors: the mount and the lever arm
 
 
 @dataclass(frozen=True, eq=False)

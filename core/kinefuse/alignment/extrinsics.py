@@ -1,4 +1,8 @@
-"""Find a fit from a few seconds, then follow it with a Kalman filter, and notice when it stops being true."""
+"""Find two systems' extrinsics from a few seconds, follow them with a Kalman filter, and notice a bump.
+
+The extrinsics are a random walk. Where a system is inertial, its heading walks about the performer, and its shift
+walks with the distance travelled d and grows by stretch · d. `measurement_model` has the measurement equations.
+"""
 
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -24,22 +28,24 @@ from kinefuse.alignment.measurement_model import (
 from kinefuse.alignment.streams import System
 from kinefuse.arrays import Array
 from kinefuse.estimation.kalman import Covariance, Linearization, Transition, Update, smooth
-from kinefuse.geometry.poses import Pose
-from kinefuse.geometry.rotations import IDENTITY, Z, cross, inverse, kabsch, length, rotate, to_rotvec
+from kinefuse.estimation.least_squares import cauchy_weight, gauss_newton_step
+from kinefuse.geometry.poses import Pose, stacked
+from kinefuse.geometry.rotations import IDENTITY, Z, cross, inverse, length, nearest_rotation, rotate, to_rotvec
 
 BLOCK, BLOCK_SAMPLES = 0.2, 4  # s between updates, and samples of each pair in one
+SILENT = 1.0  # s without samples, after which a system is offline
 START_SAMPLES, START_ROUNDS = 240, 4
 NOVELTY = 0.075  # m + rad by which both sensors must have moved for their samples to count (Fountain and Smith)
-# Standard deviations before any sample: rad, m, s, and each pair's lever and mount.
-PRIOR_TURN, PRIOR_TILT, PRIOR_SHIFT, PRIOR_DELAY, PRIOR_LEVER, PRIOR_MOUNT = 0.5, 0.005, 1.0, 0.05, 0.1, 0.5
-PRIOR_JOINT = 0.03  # m of lever between two skeletons' ideas of one joint
+# Standard deviations before any sample: rad, m, s, and each pair's lever arm and mount.
+PRIOR_TURN, PRIOR_TILT, PRIOR_SHIFT, PRIOR_DELAY, PRIOR_LEVER_ARM, PRIOR_MOUNT = 0.5, 0.005, 1.0, 0.05, 0.1, 0.5
+PRIOR_JOINT = 0.03  # m of lever arm between two skeletons' ideas of one joint
 PRIOR_STRETCH = 0.03  # an inertial system's steps are as wrong as its idea of the legs
-START_DOUBT = 4  # times the first fit's deviations where a system drifts, which that fit knows nothing of
-SAVED_TRUST, KNOWN_LEVER = 0.03, 0.15  # of those: for an alignment from an earlier capture, and for a lever alone
-LEAST_SCATTER = np.array([0.004, 0.008]) ** 2  # m², rad²
-SCATTER_TIME = 8.0  # s over which it is learned
+START_INFLATION = 4  # times the first fit's sigmas where a system drifts, which that fit knows nothing of
+SAVED_TRUST, KNOWN_LEVER_ARM = 0.03, 0.15  # of those: for an alignment from an earlier capture, and for a lever arm
+LEAST_NOISE = np.array([0.004, 0.008]) ** 2  # m², rad²: the variance that a pair's samples do not state
+NOISE_TIME = 8.0  # s over which it is learned
 REPEATS = 4  # samples that share their errors, and so count as one
-OUTLIER = 3.0  # standard deviations at which a sample's weight is a half
+KNEE = 3.0  # standard deviations at which a sample's weight is a half
 # Random walks: of any system per √s, and of an inertial one per √s and per √m that it travels.
 CREEP_TURN, CREEP_SHIFT, CREEP_DELAY = 1e-4, 2e-4, 1e-4
 DRIFT_HEADING, DRIFT_SHIFT, DRIFT_TRAVEL = 0.003, 0.002, np.array([0.025, 0.025, 0.008])
@@ -57,12 +63,10 @@ class ExtrinsicsFilter:
     ) -> None:
         """The error of `fit` has the covariance rootᵀ·root. It holds from the time `start`."""
         self.pairs, self.fit, self.start, self.time = pairs, fit, start, start
-        self.scatter = np.tile(25 * LEAST_SCATTER, (len(pairs.names), 1))
+        self.noise = np.tile(25 * LEAST_NOISE, (len(pairs.names), 1))
         self.bumped = self.inherited = False
         self.compared = -np.inf  # when the two last saw the same thing
-        self.steps: list[tuple[float, float, Extrinsics, Transition, Update]] | None = (
-            None  # a list to keep them for `track`
-        )
+        self.steps: list[tuple[float, float, Extrinsics, Transition, Update]] | None = None  # a list to keep them in
         self._systems, self._root, self._first = (reference, probe), root, fit
         self._covariance = Covariance(np.zeros((1, pairs.states)), root[:, None])
         self._used = Pose(np.tile(IDENTITY, (len(pairs.names), 2, 1, 1)), np.full((len(pairs.names), 2, 3), np.inf))
@@ -70,8 +74,8 @@ class ExtrinsicsFilter:
         self._place = fit.centre
 
     @property
-    def doubt(self) -> tuple[float, float]:
-        """The standard deviation of the transform where the performer is, in rad and in m."""
+    def sigmas(self) -> tuple[float, float]:
+        """The sigmas of the transform where the performer is, in rad and in m."""
         jacobian = np.zeros((3, self.pairs.states))
         jacobian[:, TURN], jacobian[:, SHIFT] = cross(IDENTITY, self._place - self.fit.centre).T, IDENTITY
         if self.pairs.drifts:  # such a body finds its own height
@@ -81,40 +85,43 @@ class ExtrinsicsFilter:
         return float(np.sqrt(turn)), float(np.sqrt(self._covariance.projected(jacobian).sum()))
 
     @property
+    def fresh(self) -> bool:
+        """Whether the two have seen the same thing lately."""
+        return self.time - self.compared < SILENT
+
+    @property
     def error(self) -> float:
         """The usual distance in metres between the two sensors of a pair, once aligned."""
-        return float(np.sqrt(3 * self.scatter[:, 0]).mean())
+        return float(np.sqrt(3 * self.noise[:, 0]).mean())
 
     def step(self) -> Iterator[None]:
         """Take in the next block, in slices."""
         start, end = self.time, self.time + BLOCK
         matched = self.pairs.match(start, end, self.fit.delay, BLOCK_SAMPLES)
-        misfit = matched and self.pairs.linearize(self.fit, matched)
+        residuals = matched and self.pairs.linearize(self.fit, matched)
         yield
         self.time = end
         transition = self._drift(start)
         self._covariance.predict(transition)
         rows = np.empty((0, self.pairs.states + 1))
-        if matched and misfit:
+        if matched and residuals:
             self.compared, self._place = end, matched.position.mean(0)
-            rows = self._judge(matched, misfit)
+            rows = self._rows(matched, residuals)
         if len(rows) > self.pairs.states:
             rows = np.asarray(np.linalg.qr(rows, "r"))[:-1]
         update = self._covariance.update([Linearization(rows[:, None, :-1], rows[:, -1], np.ones(len(rows)))])
-        self.fit = self.fit.corrected(update.correction[0])
+        self.fit = self.fit.boxplus(update.correction[0])
         if self.steps is not None:
             self.steps.append((self.time, self.compared, self.fit, transition, update))
 
-    def track(self) -> tuple[Array, list[Extrinsics], Array]:
+    def smoothed(self) -> tuple[Array, list[Extrinsics], Array]:
         """Times, the fit at each that all the steps give, and what `compared` was then."""
         steps, zero = self.steps or [], np.zeros((1, self.pairs.states))
         errors, _ = smooth([step[3:] for step in steps], Covariance(zero, self._root[:, None]), zero)
-        times, compared, fits = zip((self.start, self.start, self._first), *(step[:3] for step in steps), strict=True)
-        return (
-            np.array(times),
-            [fit.corrected(error[0]) for fit, error in zip(fits, errors, strict=True)],
-            np.array(compared),
-        )
+        start = self.start, self.start, self._first
+        times, compared, filtered = zip(start, *(step[:3] for step in steps), strict=True)
+        fits = [fit.boxplus(error[0]) for fit, error in zip(filtered, errors, strict=True)]
+        return np.array(times), fits, np.array(compared)
 
     def saved(self) -> SavedAlignment:
         """For the next capture."""
@@ -127,40 +134,37 @@ class ExtrinsicsFilter:
     def _drift(self, start: float) -> Transition:
         noise = np.zeros((1, self.pairs.states))
         noise[0, TURN], noise[0, SHIFT], noise[0, DELAY] = CREEP_TURN**2, CREEP_SHIFT**2, CREEP_DELAY**2
-        jolts, growth = [], np.eye(SHIFT.stop, self.pairs.states)
+        noise_columns, growth = [], np.eye(SHIFT.stop, self.pairs.states)
         for system, into_probe in zip(self._systems, (self.fit.probe_from_reference, None), strict=True):
             if system.traits.drifts:
                 rows, _ = system.centre.at(np.array([start, self.time]))
                 axes = into_probe.rotation.T if into_probe else IDENTITY
                 place = into_probe.apply(rows[1, :3]) if into_probe else rows[1, :3]
-                jolt = np.zeros((4, 1, self.pairs.states))
+                columns = np.zeros((4, 1, self.pairs.states))
                 # It turns about the performer, and not about its origin.
-                jolt[0, 0, :6] = (
-                    np.append(axes[2], cross(axes[2], self.fit.centre - place)) * DRIFT_HEADING * BLOCK**0.5
-                )
+                about_performer = np.append(axes[2], cross(axes[2], self.fit.centre - place))
+                columns[0, 0, :6] = about_performer * DRIFT_HEADING * BLOCK**0.5
                 variance = DRIFT_SHIFT**2 * BLOCK + DRIFT_TRAVEL**2 * length(rows[1, :3] - rows[0, :3])
-                jolt[1:, 0, SHIFT] = np.sqrt(variance)[:, None] * axes
-                jolts += list(jolt)
+                columns[1:, 0, SHIFT] = np.sqrt(variance)[:, None] * axes
+                noise_columns += list(columns)
                 growth[SHIFT, STRETCH] = (rows[1, :2] - rows[0, :2]) @ axes[:2]
         self.fit = replace(self.fit, centre=self.fit.centre + self.fit.stretch * growth[SHIFT, STRETCH])
-        return Transition(growth[None], noise * BLOCK, np.reshape(jolts, (-1, *noise.shape)))
+        return Transition(growth[None], noise * BLOCK, np.reshape(noise_columns, (-1, *noise.shape)))
 
-    def _judge(self, matched: MatchedSamples, misfit: PairResiduals) -> Array:
-        """Learn the scatter, watch for a bump, and give the rows that are worth an update."""
-        squares, pair = (misfit.residual**2).mean(2), misfit.pair
-        foreseen = self._covariance.projected(misfit.jacobian.reshape(-1, self.pairs.states)).reshape(-1, 2, 3).mean(2)
-        usual = self.scatter[pair] + foreseen
-        self._watch(misfit, usual)
+    def _rows(self, matched: MatchedSamples, residuals: PairResiduals) -> Array:
+        """Learn the noise, watch for a bump, and give the rows that are worth an update."""
+        squares, pair, states = (residuals.residual**2).mean(2), residuals.pair, self.pairs.states
+        predicted = self._covariance.projected(residuals.jacobian.reshape(-1, states)).reshape(-1, 2, 3).mean(2)
+        innovation_variance, no_rows = self.noise[pair] + predicted, np.empty((0, states + 1))
+        self._detect_bump(residuals, innovation_variance)
         if self.bumped:
-            return np.empty((0, self.pairs.states + 1))
+            return no_rows
         counts = np.bincount(pair)[pair, None]
-        learned = np.minimum(squares, 4 * self.scatter[pair]) - self.scatter[pair]
-        np.add.at(self.scatter, pair, learned * misfit.measured * BLOCK / SCATTER_TIME / counts)
-        self.scatter = np.maximum(self.scatter, LEAST_SCATTER)
-        weights = self._novel(matched)[:, None] * _trust(squares / usual) / REPEATS
-        return (
-            whitened(matched, misfit, self.scatter, weights) if weights.any() else np.empty((0, self.pairs.states + 1))
-        )
+        learned = np.minimum(squares, 4 * self.noise[pair]) - self.noise[pair]
+        np.add.at(self.noise, pair, learned * residuals.measured * BLOCK / NOISE_TIME / counts)
+        self.noise = np.maximum(self.noise, LEAST_NOISE)
+        weights = self._novel(matched)[:, None] * _weight(squares / innovation_variance) / REPEATS
+        return whitened(matched, residuals, self.noise, weights) if weights.any() else no_rows
 
     def _novel(self, matched: MatchedSamples) -> Array:
         """A still performer repeats the same errors, which must not pile up as evidence."""
@@ -172,19 +176,16 @@ class ExtrinsicsFilter:
         moved = np.abs(now.position - self._used.position[seen]).clip(0, 1)
         change = length(moved) + length(to_rotvec(inverse(self._used.rotation[seen]) @ now.rotation))
         fresh = change.min(1) > NOVELTY
-        self._used.rotation[seen[fresh]], self._used.position[seen[fresh]] = (
-            now.rotation[fresh],
-            now.position[fresh],
-        )
+        self._used.rotation[seen[fresh]] = now.rotation[fresh]
+        self._used.position[seen[fresh]] = now.position[fresh]
         # Drift goes on at rest, and needs a little evidence.
-        at_rest = 0.2 * self.pairs.drifts
+        at_rest = 0.2 if self.pairs.drifts else 0
         return np.where(fresh, 1, at_rest)[seen.searchsorted(matched.pair)]
 
-    def _watch(self, misfit: PairResiduals, usual: Array) -> None:
-        rows = (
-            np.concatenate([misfit.jacobian[..., :6], misfit.residual[..., None]], 3) / np.sqrt(usual)[..., None, None]
-        )
-        rows, places = rows[misfit.measured].reshape(-1, 7), misfit.jacobian[:, 0, :, :6].reshape(-1, 6)
+    def _detect_bump(self, residuals: PairResiduals, innovation_variance: Array) -> None:
+        rows = np.concatenate([residuals.jacobian[..., :6], residuals.residual[..., None]], 3)
+        rows /= np.sqrt(innovation_variance)[..., None, None]
+        rows, places = rows[residuals.measured].reshape(-1, 7), residuals.jacobian[:, 0, :, :6].reshape(-1, 6)
         sums = np.zeros((2, 7, 7))
         sums[0], sums[1, :6, :6], sums[1, 6, 6] = rows.T @ rows / len(rows), places.T @ places * 3 / len(places), 1
         self._recent.append(sums)
@@ -207,74 +208,70 @@ def resumed(reference: System, probe: System, saved: SavedAlignment, start: floa
     """Take up an alignment from an earlier capture. It is given up like any other if it proves wrong."""
     pairs, transform = Pairs(reference, probe, tuple(saved.offsets)), saved.probe_from_reference
     pivot = reference.streams[pairs.names[0][0]].at(np.array([start]))[0][0, :3]
-    levers, mounts = (
-        np.array([getattr(one, part) for one in saved.offsets.values()]) for part in ("position", "rotation")
-    )
-    fit = Extrinsics(pivot, transform.rotation, transform.apply(pivot), saved.delay, levers, mounts)
+    offsets = stacked(list(saved.offsets.values()))
+    fit = Extrinsics(pivot, transform.rotation, transform.apply(pivot), saved.delay, offsets.position, offsets.rotation)
     estimator = ExtrinsicsFilter(reference, probe, pairs, fit, np.diag(_prior(pairs, level=False) * SAVED_TRUST), start)
     estimator.inherited = True
     return estimator
 
 
-def found(
+def initialized(
     reference: System, probe: System, guess: InitialGuess, start: float, end: float, earlier: SavedAlignment | None
 ) -> Generator[None, None, ExtrinsicsFilter | Need]:
-    """Refine a guess by least squares over a span of time. `earlier` tells the levers, if any."""
+    """Refine a guess by least squares over a span of time. `earlier` tells the lever arms, if any."""
     pairs, level = Pairs(reference, probe, guess.pairs), reference.traits.level and probe.traits.level
     most = max(min(START_SAMPLES // len(pairs.names), round((end - start) * BLOCK_SAMPLES / BLOCK)), 1)
-    if not (matched := pairs.match(start, end, guess.delay, most)):
+    matched = pairs.match(start, end, guess.delay, most)
+    if not matched:
         return Need.SIGHT
     turns = inverse(guess.rotation @ matched.reference.rotation[:, 0]) @ matched.rotation
     sums = np.zeros((len(pairs.names), 3, 3))
     np.add.at(sums, matched.pair, turns)
-    centres = matched.reference.position[:, 0].mean(0), matched.position.mean(0)
-    fit = Extrinsics(
-        centres[0], guess.rotation, centres[1], guess.delay, np.zeros((len(sums), 3)), kabsch(IDENTITY, inverse(sums))
-    )
-    deviations, levers = _prior(pairs, level=level), np.zeros_like(fit.lever_arms)
+    pivot, centre = matched.reference.position[:, 0].mean(0), matched.position.mean(0)
+    fit = Extrinsics(pivot, guess.rotation, centre, guess.delay, np.zeros((len(sums), 3)), nearest_rotation(sums))
+    prior_sigma, lever_arms = _prior(pairs, level=level), np.zeros_like(fit.lever_arms)
     for index, names in enumerate(pairs.names):
         if earlier and pairs.offsets and names in earlier.offsets:
-            levers[index] = earlier.offsets[names].position
-            deviations[OFFSETS + 3 * pairs.offsets * index :][:3] = KNOWN_LEVER * PRIOR_LEVER
+            lever_arms[index] = earlier.offsets[names].position
+            prior_sigma[OFFSETS + 3 * pairs.offsets * index :][:3] = KNOWN_LEVER_ARM * PRIOR_LEVER_ARM
     # Samples that are closer together than a block's count for less.
     weight = min((end - start) / BLOCK * BLOCK_SAMPLES / np.bincount(matched.pair).max(), REPEATS) / REPEATS
-    scatter = np.tile([0.1**2, 0.1**2], (len(sums), 1))
+    noise = np.tile([0.1**2, 0.1**2], (len(sums), 1))
     for _ in range(START_ROUNDS):
         yield
-        if not (matched := pairs.match(start, end, fit.delay, most)):
+        matched = pairs.match(start, end, fit.delay, most)
+        if not matched:
             return Need.SIGHT
         yield
-        misfit = pairs.linearize(fit, matched)
-        squares = (misfit.residual**2).mean(2)
-        for index in np.unique(misfit.pair):
+        residuals = pairs.linearize(fit, matched)
+        squares = (residuals.residual**2).mean(2)
+        for index in np.unique(residuals.pair):
             # A median of three squares' mean is 0.79 of their variance.
-            scatter[index] = np.maximum(np.median(squares[misfit.pair == index], 0) / 0.79, LEAST_SCATTER)
+            noise[index] = np.maximum(np.median(squares[residuals.pair == index], 0) / 0.79, LEAST_NOISE)
         # A few seconds say little about one pair, so each is drawn toward the others.
-        scatter[:, 0] = (scatter[:, 0] + np.median(scatter[:, 0])) / 2
+        noise[:, 0] = (noise[:, 0] + np.median(noise[:, 0])) / 2
         yield
-        rows = whitened(matched, misfit, scatter, weight * _trust(squares / scatter[misfit.pair]))
-        normal, away = dgemm(1.0, rows.T, rows.T, trans_b=True), np.zeros(pairs.states)
-        away[:2] = cross(rotate(fit.rotation, Z), Z)[:2] * level
-        away[OFFSETS:].reshape(len(levers), -1, 3)[:, :1] = (levers - fit.lever_arms)[:, None]
-        covariance = np.linalg.inv(normal[:-1, :-1] + np.diag(deviations**-2))
-        fit = fit.corrected(covariance @ (normal[:-1, -1] + away / deviations**2))
-        fit = replace(fit, delay=float(np.clip(fit.delay, -1, 1)))
+        rows = whitened(matched, residuals, noise, weight * _weight(squares / noise[residuals.pair]))
+        normal, to_prior = dgemm(1.0, rows.T, rows.T, trans_b=True), np.zeros(pairs.states)
+        to_prior[:2] = cross(rotate(fit.rotation, Z), Z)[:2] if level else 0
+        to_prior[OFFSETS:].reshape(len(lever_arms), -1, 3)[:, :1] = (lever_arms - fit.lever_arms)[:, None]
+        step, covariance = gauss_newton_step(normal[:-1, :-1], normal[:-1, -1], prior_sigma, to_prior)
+        fit = replace(fit.boxplus(step), delay=float(np.clip(fit.delay + step[DELAY], -1, 1)))
     if pairs.drifts:
-        covariance = np.linalg.inv(normal[:-1, :-1] / START_DOUBT**2 + np.diag(deviations**-2))
-    estimator = ExtrinsicsFilter(
-        reference, probe, pairs, fit, np.linalg.cholesky((covariance + covariance.T) / 2).T, start
-    )
-    estimator.scatter, estimator.time, estimator.compared = scatter, end, end
+        _, covariance = gauss_newton_step(normal[:-1, :-1] / START_INFLATION**2, normal[:-1, -1], prior_sigma)
+    root = np.linalg.cholesky((covariance + covariance.T) / 2).T
+    estimator = ExtrinsicsFilter(reference, probe, pairs, fit, root, start)
+    estimator.noise, estimator.time, estimator.compared = noise, end, end
     return estimator
 
 
-def _trust(squares: Array) -> Array:
-    """The weight of samples whose residuals have these squares, in standard deviations."""
-    return 1 / (1 + (squares / OUTLIER**2) ** 3)
+def _weight(squares: Array) -> Array:
+    """The weight of samples whose residuals have these squares, in sigmas. It falls faster than Cauchy's own."""
+    return cauchy_weight((squares / KNEE**2) ** 3)
 
 
 def _prior(pairs: Pairs, *, level: bool) -> Array:
     tilt = PRIOR_TILT if level else PRIOR_TURN
-    each = [PRIOR_JOINT if pairs.skeletons else PRIOR_LEVER, PRIOR_MOUNT][: pairs.offsets]
+    each = [PRIOR_JOINT if pairs.skeletons else PRIOR_LEVER_ARM, PRIOR_MOUNT][: pairs.offsets]
     offsets = np.tile(np.repeat(each, 3), len(pairs.names))
     return np.concatenate([[tilt, tilt, PRIOR_TURN], [PRIOR_SHIFT] * 3, [PRIOR_DELAY, PRIOR_STRETCH], offsets])

@@ -7,6 +7,7 @@ that system drops out or is bumped.
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -32,28 +33,13 @@ class Edge:
     repairs: int  # bumps that it has recovered from
 
 
-class Groups:
-    """Which systems are joined so far."""
-
-    def __init__(self) -> None:
-        self._groups: dict[str, set[str]] = {}
-
-    def of(self, name: str) -> set[str]:
-        """All that are joined to one."""
-        return self._groups.setdefault(name, {name})
-
-    def join(self, one: str, other: str) -> bool:
-        """Say whether they were apart."""
-        if apart := other not in self.of(one):
-            whole = self.of(one) | self.of(other)
-            self._groups |= dict.fromkeys(whole, whole)
-        return apart
-
-
 class FrameTree:
-    """Keeps its state from call to call."""
+    """A spanning tree of the alignments. It keeps its state from call to call."""
 
     def __init__(self, systems: Mapping[str, System], *, flat_floor: bool) -> None:
+        from scipy.cluster.hierarchy import DisjointSet  # slow to load, so neither for every command nor amid a capture
+
+        self.new_groups = partial(DisjointSet, systems)  # gives the systems, with none joined yet
         self.world_from: dict[str, Pose] = {}
         self.delays: dict[str, float] = {}  # s by which each system is later than the lead
         self.root: str | None = None  # the system that the others are placed by
@@ -66,11 +52,9 @@ class FrameTree:
 
     def place(self, time: float, lead: str, edges: Sequence[Edge]) -> None:
         """Place the systems that are joined to `lead`, which the body comes from. `edges` come best first."""
-        groups = Groups()
-        tree = [
-            edge for edge in sorted(edges, key=lambda edge: not edge.fresh) if groups.join(edge.reference, edge.probe)
-        ]
-        members = groups.of(lead)
+        groups, fresh_first = self.new_groups(), sorted(edges, key=lambda edge: not edge.fresh)
+        tree = [edge for edge in fresh_first if groups.merge(edge.reference, edge.probe)]
+        members = groups.subset(lead)
         tree = [edge for edge in tree if edge.probe in members]
         seen = {name for edge in tree if edge.fresh for name in (edge.reference, edge.probe)}
         root = max(seen or ({self.root or ""} & members) or members, key=lambda name: self._systems[name].rank)

@@ -7,17 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kinefuse.alignment.arrangement import Arrangement, SavedAlignment
-from kinefuse.alignment.extrinsics import BLOCK, ExtrinsicsFilter
-from kinefuse.alignment.frame_tree import Edge, FrameTree, Groups
+from kinefuse.alignment.extrinsics import BLOCK, SILENT
+from kinefuse.alignment.frame_tree import Edge, FrameTree
 from kinefuse.alignment.measurement_model import Extrinsics
-from kinefuse.alignment.state_machine import LAG, WINDOW, Alignment, AlignmentState
+from kinefuse.alignment.state_machine import LAG, WINDOW, Alignment
 from kinefuse.alignment.streams import System
 from kinefuse.arrays import Array
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.measurements import PoseSamples
 
 MAX_SYSTEMS = 8
-SILENT = 1.0  # s
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +68,7 @@ class AlignmentGraph:
         self.tree.delays.pop(name, None)
 
     def arrange(self, arrangement: Arrangement) -> None:
-        """Obey new settings. A system whose sensors' seats or whose traits change is aligned anew."""
+        """Obey new settings. A system whose sensors' segments or whose traits change is aligned anew."""
         old, self.arrangement = self.arrangement, arrangement
         self._saved |= {(link.reference, link.probe): link for link in arrangement.links}
         moved = {source.partition("/")[0] for source, _ in old.seats.items() ^ arrangement.seats.items()}
@@ -91,11 +90,7 @@ class AlignmentGraph:
 
     def saved(self) -> list[SavedAlignment]:
         """The alignments that are worth keeping."""
-        good = [
-            link.estimator.saved()
-            for link in self.links.values()
-            if link.estimator and link.state is AlignmentState.CALIBRATED
-        ]
+        good = [link.calibrated.saved() for link in self.links.values() if link.calibrated]
         return list((self._saved | {(link.reference, link.probe): link for link in good}).values())
 
     def work(self, now: float) -> bool:
@@ -114,6 +109,10 @@ class AlignmentGraph:
             if links[self._turn % len(links)].work(now):
                 return True
         return False
+
+    def ranked(self) -> list[System]:
+        """The systems, best first."""
+        return sorted(self.systems.values(), key=lambda system: system.rank, reverse=True)
 
     def lead(self, now: float) -> str | None:
         """The system that the body comes from."""
@@ -136,80 +135,70 @@ class AlignmentGraph:
         world_from = {
             name: stacked(list(own.values())).interpolated(knots[list(own)], time) for name, own in places.items()
         }
-        return SystemFrames(world_from, self.tree.delays, self._seats(links))
+        return SystemFrames(world_from, self.tree.delays, self._attachments(links))
 
     def _order(self, link: Alignment) -> list[float]:
-        ranks = sorted(self.systems.values(), key=lambda system: system.rank, reverse=True)
-        return sorted([ranks.index(link.reference), ranks.index(link.probe)])
+        return sorted(map(self.ranked().index, (link.reference, link.probe)))
 
     def _choose_links(self, now: float) -> None:
-        ranked, groups = sorted(self.systems.values(), key=lambda system: system.rank, reverse=True), Groups()
+        ranked, groups = self.ranked(), self.tree.new_groups()
         live, links = {system for system in ranked if system.has_samples(now - SILENT, now)}, {}
         for one, other in itertools.combinations(ranked, 2):
             names = min(one.name, other.name), max(one.name, other.name)
-            if other.name in groups.of(one.name):
+            if groups.connected(one.name, other.name):
                 self._retire(names)
             elif any(system.skeleton for system in live) and _strangers(one, other):
                 if self.links.pop(names, None):
                     one.found, other.found = {}, {}
             elif names in self.links or live >= {one, other}:
                 link = self.links.get(names)
-                if not ((link and link.estimator) or (link and link.fits(one, other))):
+                if not (link and (link.estimator or link.fits(one, other))):
                     link = Alignment(one, other, now - LAG, tuple(self._saved.values()), remember=self._whole)
                 links[names] = link
-                if link.state is AlignmentState.CALIBRATED and link.estimator and _fresh(link.estimator):
-                    groups.join(*names)
+                if link.calibrated and link.calibrated.fresh:
+                    groups.merge(*names)
         self.links = links
 
     def _retire(self, names: tuple[str, str]) -> None:
         if link := self.links.pop(names, None):
-            if link.estimator and link.state is AlignmentState.CALIBRATED:
-                self._saved[link.reference.name, link.probe.name] = link.estimator.saved()
+            if link.calibrated:
+                self._saved[link.reference.name, link.probe.name] = link.calibrated.saved()
             if self._whole:
                 self._retired.append(link)
 
     def _lay_out(self, now: float) -> None:
         if lead := self.lead(now):
-            edges = [
-                _edge(link, estimator.fit, _fresh(estimator), len(link.bumps))
-                for link in self.links.values()
-                if (estimator := link.estimator) and not estimator.bumped
-            ]
+            ready = {link: link.estimator for link in self.links.values() if link.estimator}
+            edges = [_edge(link, one.fit, one.fresh, len(link.bumps)) for link, one in ready.items() if not one.bumped]
             self.tree.place(now, lead, edges)
             # What a bumped device says is wrong until it is aligned again.
             joined = {name for edge in edges for name in (edge.reference, edge.probe)} | {lead}
-            bumped = [link for link in self.links.values() if link.estimator and link.estimator.bumped]
-            doubted = {system.name for link in bumped for system in (link.reference, link.probe)} - joined
-            world_from = {name: pose for name, pose in self.tree.world_from.items() if name not in doubted}
-            self.frames = SystemFrames(world_from, self.tree.delays, self._seats(list(self.links.values())))
+            bumped = [link for link, one in ready.items() if one.bumped]
+            misplaced = {system.name for link in bumped for system in (link.reference, link.probe)} - joined
+            world_from = {name: pose for name, pose in self.tree.world_from.items() if name not in misplaced}
+            self.frames = SystemFrames(world_from, self.tree.delays, self._attachments(list(self.links.values())))
 
-    def _seats(self, links: Sequence[Alignment]) -> dict[str, Attachment]:
-        seats = {}
+    def _attachments(self, links: Sequence[Alignment]) -> dict[str, Attachment]:
+        attachments = {}
         for link in sorted(links, key=lambda link: link.reference.skeleton):
             if link.estimator and link.reference.skeleton != link.probe.skeleton:
                 fit, pairs = link.estimator.fit, link.estimator.pairs
-                for (one, other), (theirs, own), lever, mount in zip(
-                    pairs.names, pairs.turns, fit.lever_arms, fit.mounts, strict=True
-                ):
-                    if link.probe.skeleton:
-                        seats[f"{link.reference.name}/{one}"] = Attachment(lever, None)
-                    elif theirs and own:
-                        seats[f"{link.probe.name}/{other}"] = Attachment(-mount.T @ lever, mount.T)
+                for index, (one, other) in enumerate(pairs.names):
+                    (theirs, own), lever_arm, mount = pairs.turns[index], fit.lever_arms[index], fit.mounts[index]
+                    source = f"{link.reference.name}/{one}" if link.probe.skeleton else f"{link.probe.name}/{other}"
+                    if link.probe.skeleton or not theirs:
+                        attachments[source] = Attachment(lever_arm, None)
+                    elif own:
+                        attachments[source] = Attachment(-mount.T @ lever_arm, mount.T)
                     else:
-                        seats[f"{link.probe.name}/{other}"] = Attachment(-lever if theirs else lever, None)
-        return seats
+                        attachments[source] = Attachment(-lever_arm, None)
+        return attachments
 
 
 def _strangers(one: System, other: System) -> bool:
     """Devices that are not known to share a limb. Hips and head move alike, so a skeleton is their better partner."""
-    seats = [
-        {system.segment_of(name) for name in system.streams if not system.guessed(name)} for system in (one, other)
-    ]
-    return not (one.skeleton or other.skeleton or (seats[0] & seats[1]) - {None})
-
-
-def _fresh(estimator: ExtrinsicsFilter) -> bool:
-    return estimator.time - estimator.compared < SILENT
+    first, second = ({s.segment_of(name) for name in s.streams if not s.guessed(name)} for s in (one, other))
+    return not (one.skeleton or other.skeleton or (first & second) - {None})
 
 
 def _edge(link: Alignment, fit: Extrinsics, fresh: bool, repairs: int) -> Edge:
@@ -217,14 +206,14 @@ def _edge(link: Alignment, fit: Extrinsics, fresh: bool, repairs: int) -> Edge:
 
 
 def _edges(link: Alignment, knots: Array) -> Iterator[Edge | None]:
-    """The link at each knot. A later follower takes over from where it starts, and the first reaches back."""
+    """The link at each knot. A later filter takes over from where it starts, and the first reaches back."""
     starts = np.array([estimator.start for estimator in link.history])
     starts[starts == starts[0]] = -np.inf
     tracks: dict[int, tuple[Array, list[Extrinsics], Array]] = {}
     for knot in knots:
         index = int(np.flatnonzero(starts <= knot)[-1])
         estimator = link.history[index]
-        times, fits, compared = tracks[index] = tracks.get(index) or estimator.track()
+        times, fits, compared = tracks[index] = tracks.get(index) or estimator.smoothed()
         at = min(int(times.searchsorted(knot - BLOCK / 2)), len(fits) - 1)
         repairs = sum(noticed < estimator.start + WINDOW / 4 for noticed in link.bumps)
         yield _edge(link, fits[at], knot - compared[at] < SILENT, repairs)

@@ -14,12 +14,13 @@ import numpy as np
 from kinefuse.alignment.streams import System
 from kinefuse.arrays import Array
 from kinefuse.body.skeleton import INDEX, JOINTS, SEGMENTS, part_of
-from kinefuse.geometry.rotations import IDENTITY, Z, inverse, kabsch, to_rotvec
+from kinefuse.geometry.rotations import Z, inverse, nearest_rotation, to_rotvec, wahba_gain
+from kinefuse.timing.lag import best_lag
 
 MAX_DELAY = 0.3  # s, either way
 GRID, SPAN = 0.05, 4  # s between the moments that are compared, and moments over which a change is taken
 TURN_ARM = 0.4  # m that count as much as a radian
-MOVING = 0.03  # m² of summed squared changes, below which nothing can be told
+MOVING = 0.03  # m² of summed squared changes, below which nothing shows
 ALIKE, APART = 0.8, 1.6  # the share of two motions that must agree, and how much worse any other limb must fit
 MAX_PAIRS = 12
 _SHARED_JOINTS = ("upper_leg", "lower_leg", "foot", "upper_arm", "lower_arm", "hand")
@@ -65,13 +66,13 @@ def candidates(reference: System, probe: System) -> dict[str, list[str]]:
         return candidates(probe, reference)
     if reference.skeleton and probe.skeleton:
         return {name: [name] for name in probe.streams if part_of(name) in _SHARED_JOINTS and name in reference.streams}
-    seats = {one: reference.segment_of(one) for one in reference.worn() if not reference.skeleton or one in SEGMENTS}
+    segments = {one: reference.segment_of(one) for one in reference.worn() if not reference.skeleton or one in SEGMENTS}
     found = {}
     for sensor in probe.worn():
         # What the motion showed is checked against a skeleton again and again.
-        seat = None if reference.skeleton and probe.guessed(sensor) else probe.segment_of(sensor)
-        same = [one for one, at in seats.items() if seat and at == seat]
-        options = same or [one for one, at in seats.items() if not (seat and at)]
+        segment = None if reference.skeleton and probe.guessed(sensor) else probe.segment_of(sensor)
+        same = [one for one, at in segments.items() if segment and at == segment]
+        options = same or [one for one, at in segments.items() if not (segment and at)]
         turning = [one for one in options if reference.streams[one].turns and probe.streams[sensor].turns]
         if options:
             found[sensor] = turning or options
@@ -82,11 +83,9 @@ def guess(reference: System, probe: System, start: float, end: float) -> Generat
     """Compare the two from `start` to `end`. It yields often, so that no pose has to wait for it."""
     if probe.skeleton and not reference.skeleton:
         back = yield from guess(probe, reference, start, end)
-        return (
-            back
-            if isinstance(back, Need)
-            else InitialGuess(tuple((b, a) for a, b in back.pairs), back.rotation.T, -back.delay)
-        )
+        if isinstance(back, Need):
+            return back
+        return InitialGuess(tuple((b, a) for a, b in back.pairs), back.rotation.T, -back.delay)
     times, options = np.arange(start, end, GRID), candidates(reference, probe)
     if len(times) < 4 * SPAN or not options:
         return Need.MOVEMENT if options else Need.SIGHT
@@ -94,7 +93,7 @@ def guess(reference: System, probe: System, start: float, end: float) -> Generat
     lagged = np.arange(len(times) - SPAN) + (_LAGS[-1] - _LAGS)[:, None]
     theirs: dict[str, _Changes] = {}
     pairs: list[tuple[str, str, _Changes]] = []
-    need, moments, energies = Need.SIGHT, np.zeros((len(_LAGS), 3, 3)), np.zeros(len(_LAGS))
+    need, profiles, energies = Need.SIGHT, np.zeros((len(_LAGS), 3, 3)), np.zeros(len(_LAGS))
     for sensor, others in options.items():
         own, compared = _changes(probe, sensor, times), {}
         for other in others:
@@ -106,30 +105,28 @@ def guess(reference: System, probe: System, start: float, end: float) -> Generat
         yield
         if not compared:
             continue
-        named = (
-            len(others) == 1
-            and probe.segment_of(sensor)
-            and probe.segment_of(sensor) == reference.segment_of(others[0])
-        )
-        if not (best := others[0] if named else _partner(compared, reference, probe.segment_of(sensor))):
+        segment = probe.segment_of(sensor)
+        named = len(others) == 1 and segment and segment == reference.segment_of(others[0])
+        best = others[0] if named else _partner(compared, reference, segment)
+        if not best:
             need = Need.LIMB if max(energy.max() for _, energy in compared.values()) > 10 * MOVING else Need.MOVEMENT
         elif len(pairs) < MAX_PAIRS:
             pairs.append((best, sensor, own))
-            moments, energies = moments + compared[best][0], energies + compared[best][1]
+            profiles, energies = profiles + compared[best][0], energies + compared[best][1]
     if not pairs:
         return need
 
-    lag = int(_agreement(moments, energies).argmax()) if energies.max() > MOVING else len(_LAGS) // 2
+    lag = best_lag(_LAGS * GRID, _agreement(profiles, energies)).index
+    if energies[lag] < MOVING:
+        return Need.MOVEMENT
     # Where the sensors stand in relation to each other, and a true Z, tell the turn too.
     seen = np.concatenate([own.known[:, 0] & theirs[other].known[lagged[lag], 0] for other, _, own in pairs])
     here = np.concatenate([theirs[other].place[lagged[lag]] for other, _, _ in pairs])[seen]
     there = np.concatenate([own.place for _, _, own in pairs])[seen]
-    moment = moments[lag] + 0.1 * (there - there.mean(0)).T @ (here - here.mean(0))
+    profile = profiles[lag] + 0.1 * (there - there.mean(0)).T @ (here - here.mean(0))
     if reference.traits.level and probe.traits.level:
-        moment = moment + np.abs(moment).max() * np.outer(Z, Z)
-    if energies[lag] < MOVING:
-        return Need.MOVEMENT
-    return InitialGuess(tuple(pair[:2] for pair in pairs), kabsch(IDENTITY, moment.T), float(_LAGS[lag] * GRID))
+        profile = profile + np.abs(profile).max() * np.outer(Z, Z)
+    return InitialGuess(tuple(pair[:2] for pair in pairs), nearest_rotation(profile), float(_LAGS[lag] * GRID))
 
 
 def _changes(system: System, sensor: str, times: Array) -> _Changes:
@@ -141,26 +138,26 @@ def _changes(system: System, sensor: str, times: Array) -> _Changes:
 
 
 def _compare(theirs: Array, own: Array) -> tuple[Array, Array]:
-    """For each lag, the (3, 3) moment of two sets of changes, and their mean energy."""
+    """For each lag, the (3, 3) attitude profile of two sets of changes, and their mean energy."""
     theirs, own = theirs.reshape(len(theirs), -1, 3), own.reshape(len(own), -1, 3)
     return inverse(own) @ theirs, (np.einsum("lmi,lmi->l", theirs, theirs) + np.einsum("lmi,lmi->l", own, own)) / 2
 
 
-def _agreement(moments: Array, energies: Array) -> Array:
+def _agreement(profiles: Array, energies: Array) -> Array:
     """The share of the energy that the best turn explains."""
-    return np.einsum("lij,lij->l", kabsch(IDENTITY, inverse(moments)), moments) / (energies + 1e-9)
+    return wahba_gain(profiles) / (energies + 1e-9)
 
 
-def _partner(compared: dict[str, tuple[Array, Array]], reference: System, seat: str | None) -> str | None:
+def _partner(compared: dict[str, tuple[Array, Array]], reference: System, segment: str | None) -> str | None:
     """The one sensor that clearly moves along. Neighbours are no rivals, and a `segment_of` stays unless beaten."""
-    moments, energies = (np.concatenate(part) for part in zip(*compared.values(), strict=True))
-    misses = dict(zip(compared, 1 - _agreement(moments, energies).reshape(len(compared), -1).max(1), strict=True))
-    best = min(misses, key=lambda other: misses[other] * _UNLIKELY.get(other, 1))
+    profiles, energies = (np.concatenate(part) for part in zip(*compared.values(), strict=True))
+    unexplained = dict(zip(compared, 1 - _agreement(profiles, energies).reshape(len(compared), -1).max(1), strict=True))
+    best = min(unexplained, key=lambda other: unexplained[other] * _UNLIKELY.get(other, 1))
     lively = compared[best][1].min() > 10 * MOVING
-    if seat in misses and not (lively and misses[seat] > APART * misses[best] + 0.005):
-        return seat
-    rivals = [miss for other, miss in misses.items() if other != best and not _adjacent(reference, best, other)]
-    clear = misses[best] < 1 - ALIKE and min(rivals, default=1) > APART * misses[best] + 0.005
+    if segment in unexplained and not (lively and unexplained[segment] > APART * unexplained[best] + 0.005):
+        return segment
+    rivals = [share for other, share in unexplained.items() if other != best and not _adjacent(reference, best, other)]
+    clear = unexplained[best] < 1 - ALIKE and min(rivals, default=1) > APART * unexplained[best] + 0.005
     return best if clear and lively else None
 
 

@@ -2,10 +2,10 @@
 
 The probe's samples are taken as they are, and the reference is read at their times less the delay. For a pair,
 
-    probe position = probe_from_reference(reference position + reference rotation · lever)
+    probe position = probe_from_reference(reference position + reference rotation · lever arm)
     probe rotation = probe_from_reference · reference rotation · mount
 
-Where only the probe's sensor has a rotation, the lever is in its axes, and points the other way.
+Where only the probe's sensor has a rotation, the lever arm is in its axes, and points the other way.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY, from_rotvec, inverse, rotate, skew, to_rotvec
 from kinefuse.measurements import PoseSamples
 
-# Where each part lies in the error state. From OFFSETS on, each pair has its lever and its mount, if any.
+# Where each part lies in the error state. From OFFSETS on, each pair has its lever arm and its mount, if any.
 TURN, SHIFT, DELAY, STRETCH, OFFSETS = slice(0, 3), slice(3, 6), 6, 7, 8
 HALF_STEP = 0.03  # s on each side over which a velocity is taken
 _AROUND = np.array([0, -HALF_STEP, HALF_STEP])
@@ -41,14 +41,14 @@ class Extrinsics:
         """The transform."""
         return Pose.taking(self.pivot, self.centre, self.rotation)
 
-    def corrected(self, error: Array) -> "Extrinsics":
+    def boxplus(self, error: Array) -> "Extrinsics":
         """With `error` added. It holds as many of each pair's offsets as `Pairs.offsets` says."""
         rotation, centre = from_rotvec(error[TURN]) @ self.rotation, self.centre + error[SHIFT]
         delay, stretch = self.delay + float(error[DELAY]), self.stretch + float(error[STRETCH])
         offsets = error[OFFSETS:].reshape(len(self.lever_arms), -1, 3).swapaxes(0, 1)
-        levers = self.lever_arms + offsets[0] if len(offsets) else self.lever_arms
+        lever_arms = self.lever_arms + offsets[0] if len(offsets) else self.lever_arms
         mounts = self.mounts @ from_rotvec(offsets[1]) if len(offsets) > 1 else self.mounts
-        return Extrinsics(self.pivot, rotation, centre, delay, levers, mounts, stretch)
+        return Extrinsics(self.pivot, rotation, centre, delay, lever_arms, mounts, stretch)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class MatchedSamples:
 
 @dataclass(frozen=True, eq=False)
 class PairResiduals:
-    """What a fit leaves unexplained."""
+    """What the extrinsics leave unexplained."""
 
     pair: Array  # (samples,)
     residual: Array  # (samples, position | rotation, 3)
@@ -86,11 +86,11 @@ class Pairs:
         self._streams = [(reference.streams[one], probe.streams[other]) for one, other in names]
         self.drifts = either_drifts(reference, probe)
         # Two skeletons mean nearly the same points, and each has its own idea of how a segment is turned. Where one
-        # drifts, their shapes must tell the turn between them, and then a few centimetres of lever matter.
+        # drifts, their shapes must tell the turn between them, and then a few centimetres of lever arm matter.
         self.skeletons = reference.skeleton and probe.skeleton
         used = (self.drifts, False) if self.skeletons else (True, True)
         self.turns = np.array([(one.turns, other.turns) for one, other in self._streams]) & used
-        self.offsets = sum(used)  # how many of a pair's lever and mount are estimated
+        self.offsets = sum(used)  # how many of a pair's lever arm and mount are estimated
         self.states = OFFSETS + 3 * self.offsets * len(names)
 
     def match(self, start: float, end: float, delay: float, most: int) -> MatchedSamples | None:
@@ -100,7 +100,8 @@ class Pairs:
             samples = other.within(start, end, most)
             parts.append((_with_all_columns(samples, other.turns), *one.at(samples.time[:, None] + shifts)))
         picked, around, surrounded = map(np.concatenate, zip(*parts, strict=True))
-        if not (known := surrounded.all(1)).any():
+        known = surrounded.all(1)
+        if not known.any():
             return None
         pair = np.arange(len(parts)).repeat([len(part[0]) for part in parts])[known]
         own, reference = PoseSamples("", pair, picked[known]), Readings.of(around[known], surrounded[known])
@@ -109,33 +110,31 @@ class Pairs:
         return MatchedSamples(pair, own.position, rotation, own.covariance, own.turn_noise**2, reference)
 
     def linearize(self, fit: Extrinsics, matched: MatchedSamples) -> PairResiduals:
-        """The residuals, and how the error state would change the predictions."""
+        """The residuals, and the Jacobian of the predictions by the error state."""
         pair, reference = matched.pair, matched.reference
         theirs, own = self.turns[pair].T
-        lever, both = fit.lever_arms[pair], theirs & own
+        lever_arm, both = fit.lever_arms[pair], theirs & own
         turned = fit.rotation @ reference.rotation
-        arm = rotate(fit.rotation, reference.position - fit.pivot) + rotate(turned, (lever * theirs[:, None])[:, None])
-        own_lever = matched.rotation * (own & ~theirs)[:, None, None]
+        carried = rotate(turned, np.where(theirs[:, None], lever_arm, 0)[:, None])
+        arm = rotate(fit.rotation, reference.position - fit.pivot) + carried
+        probe_axes = np.where((own & ~theirs)[:, None, None], matched.rotation, 0)
         predicted = turned[:, 0] @ fit.mounts[pair]
         errors = to_rotvec(np.stack([matched.rotation @ inverse(predicted), turned[:, 2] @ inverse(turned[:, 1])]))
-        miss = matched.position + rotate(own_lever, lever) - arm[:, 0] - fit.centre
+        residual = matched.position + rotate(probe_axes, lever_arm) - arm[:, 0] - fit.centre
 
         jacobian = np.zeros((len(pair), 2, 3, self.states))
-        jacobian[:, 0, :, TURN], jacobian[:, 0, :, SHIFT], jacobian[:, 1, :, TURN] = (
-            -skew(arm[:, 0]),
-            IDENTITY,
-            IDENTITY,
-        )
+        jacobian[:, 0, :, TURN] = -skew(arm[:, 0])
+        jacobian[:, 0, :, SHIFT] = jacobian[:, 1, :, TURN] = IDENTITY
         jacobian[:, 0, :, DELAY], jacobian[:, 1, :, DELAY] = arm[:, 2] - arm[:, 1], errors[1]
         jacobian[..., DELAY] /= -2 * HALF_STEP
         if self.offsets:
             offsets = np.zeros((len(pair), 2, 3, len(self.names), self.offsets, 3))
-            by_lever = turned[:, 0] * theirs[:, None, None] - own_lever
-            for part, change in enumerate((by_lever, predicted)[: self.offsets]):
+            by_lever_arm = np.where(theirs[:, None, None], turned[:, 0], -probe_axes)
+            for part, change in enumerate((by_lever_arm, predicted)[: self.offsets]):
                 offsets[np.arange(len(pair)), part, :, pair, part] = change
             jacobian[..., OFFSETS:] = offsets.reshape(len(pair), 2, 3, -1)
         measured = np.column_stack([np.ones(len(pair), bool), both])
-        return PairResiduals(pair, np.stack([miss, errors[0]], 1) * measured[..., None], jacobian, measured)
+        return PairResiduals(pair, np.stack([residual, errors[0]], 1) * measured[..., None], jacobian, measured)
 
 
 def _with_all_columns(samples: PoseSamples, turns: bool) -> Array:
@@ -149,14 +148,14 @@ def _with_all_columns(samples: PoseSamples, turns: bool) -> Array:
     return rows
 
 
-def whitened(matched: MatchedSamples, misfit: PairResiduals, scatter: Array, weights: Array) -> Array:
-    """(rows, states + 1) the jacobian beside the residual, with independent errors of variance 1.
+def whitened(matched: MatchedSamples, residuals: PairResiduals, noise: Array, weights: Array) -> Array:
+    """(rows, states + 1) the Jacobian beside the residual, with independent errors of variance 1.
 
-    `scatter` (pairs, position | rotation) is the variance that the samples' own does not explain.
+    `noise` (pairs, position | rotation) is the variance that the samples' own does not explain.
     """
-    rows = np.concatenate([misfit.jacobian, misfit.residual[..., None]], 3)
-    extra = scatter[misfit.pair]
+    rows = np.concatenate([residuals.jacobian, residuals.residual[..., None]], 3)
+    extra = noise[residuals.pair]
     variances, axes = np.linalg.eigh(matched.covariance)
     rows[:, 0] = inverse(axes) @ rows[:, 0] / np.sqrt(np.abs(variances) + extra[:, :1])[..., None]
     rows[:, 1] /= np.sqrt(matched.turn_variance + extra[:, 1])[:, None, None]
-    return (rows * np.sqrt(weights)[..., None, None])[misfit.measured].reshape(-1, rows.shape[-1])
+    return (rows * np.sqrt(weights)[..., None, None])[residuals.measured].reshape(-1, rows.shape[-1])

@@ -6,7 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from kinefuse.alignment.arrangement import SavedAlignment
-from kinefuse.alignment.extrinsics import BLOCK, BUMP_BLOCKS, ExtrinsicsFilter, found, resumed
+from kinefuse.alignment.extrinsics import BLOCK, BUMP_BLOCKS, ExtrinsicsFilter, initialized, resumed
 from kinefuse.alignment.initial import MAX_DELAY, MAX_PAIRS, InitialGuess, Need, candidates, guess
 from kinefuse.alignment.measurement_model import HALF_STEP, either_drifts
 from kinefuse.alignment.streams import System
@@ -34,7 +34,7 @@ class Alignment:
     def __init__(
         self, one: System, other: System, start: float, saved: tuple[SavedAlignment, ...], *, remember: bool
     ) -> None:
-        """With `remember`, it keeps all of its followers, and they keep their steps."""
+        """With `remember`, it keeps all of its filters, and they keep their steps."""
         self.probe, self.reference = sorted((one, other), key=_fitness)
         self.estimator: ExtrinsicsFilter | None = None
         self.history: list[ExtrinsicsFilter] = []
@@ -56,18 +56,23 @@ class Alignment:
         return AlignmentState.CALIBRATED if self._good else AlignmentState.REFINING
 
     @property
+    def calibrated(self) -> ExtrinsicsFilter | None:
+        """The filter, while the state is that."""
+        return self.estimator if self.state is AlignmentState.CALIBRATED else None
+
+    @property
     def quality(self) -> float:
         """From 0 to 1, by Fountain and Smith's curve."""
-        return (
-            1 / (1 + (self.estimator.error / QUALITY_SCALE) ** 2) if self.estimator and not self.estimator.bumped else 0
-        )
+        if not self.estimator or self.estimator.bumped:
+            return 0
+        return 1 / (1 + (self.estimator.error / QUALITY_SCALE) ** 2)
 
     def fits(self, one: System, other: System) -> bool:
-        """Whether the two still have the right roles, now that more of their sensors have been heard."""
+        """Whether the two still have the right roles, now that more of their sensors have sent samples."""
         return self.reference is max(one, other, key=_fitness)
 
     def behind(self, now: float) -> bool:
-        """Whether the follower has a block to take in: its samples are all there, or will not come any more."""
+        """Whether the filter has a block to take in: its samples are all there, or will not come any more."""
         if not self.estimator:
             return False
         end = self.estimator.time + BLOCK
@@ -107,23 +112,21 @@ class Alignment:
         elif not estimator.bumped:
             self._noticed = None
             if not self._good and estimator.time - estimator.start > BLOCK * BUMP_BLOCKS:
-                self._good = estimator.compared == estimator.time and all(np.less(estimator.doubt, GOOD))
+                self._good = estimator.compared == estimator.time and all(np.less(estimator.sigmas, GOOD))
             self.need = Need.NOTHING if self._good else Need.ANOTHER_AXIS
 
     def _resume(self, now: float) -> None:
-        """An inertial system starts anywhere, so only its levers carry over."""
-        if not (earlier := self.earlier) or either_drifts(self.reference, self.probe) or self.estimator:
+        """An inertial system starts anywhere, so only its lever arms carry over."""
+        earlier = self.earlier
+        if not earlier or either_drifts(self.reference, self.probe) or self.estimator:
             return
         if all(one in self.reference.streams and other in self.probe.streams for one, other in earlier.offsets):
             self._adopt(resumed(self.reference, self.probe, earlier, now))
 
     def _young(self, now: float) -> bool:
-        estimator = self.estimator
-        return (
-            estimator is not None
-            and not (estimator.inherited or estimator.pairs.drifts)
-            and now - estimator.start < WINDOW
-        )
+        if not self.estimator or self.estimator.inherited or self.estimator.pairs.drifts:
+            return False
+        return now - self.estimator.start < WINDOW
 
     def _left_over(self) -> bool:
         assert self.estimator
@@ -145,14 +148,14 @@ class Alignment:
             self.earlier = old.saved()
         if either_drifts(self.reference, self.probe):
             start = max(start, end - DRIFTING_WINDOW)
-        return (yield from found(self.reference, self.probe, result, start, end, self.earlier))
+        return (yield from initialized(self.reference, self.probe, result, start, end, self.earlier))
 
     def _consider(self, result: ExtrinsicsFilter | Need) -> None:
         old = self.estimator if self.estimator and not self.estimator.bumped else None
         if isinstance(result, ExtrinsicsFilter):
             if result.error > MAX_ERROR:
                 result = Need.AGREEMENT
-            elif not all(np.less(result.doubt, USABLE)):
+            elif not all(np.less(result.sigmas, USABLE)):
                 result = Need.ANOTHER_AXIS
             elif old is None or len(result.pairs.names) >= len(old.pairs.names):
                 self._adopt(result)
@@ -171,10 +174,10 @@ class Alignment:
                 estimator.time = estimator.start
             self.history = [*(old for old in self.history if old.start < estimator.start), estimator]
         for one, other in estimator.pairs.names:
-            if seat := self.reference.segment_of(one):
-                self.probe.found[other] = seat
-            elif seat := self.probe.segment_of(other):
-                self.reference.found[one] = seat
+            if segment := self.reference.segment_of(one):
+                self.probe.found[other] = segment
+            elif segment := self.probe.segment_of(other):
+                self.reference.found[one] = segment
 
 
 def _fitness(system: System) -> tuple[bool, bool, float, str]:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from kinefuse.alignment.arrangement import stored_pose
-from kinefuse.alignment.graph import SILENT, AlignmentGraph
+from kinefuse.alignment.extrinsics import SILENT
+from kinefuse.alignment.graph import AlignmentGraph
 from kinefuse.alignment.state_machine import AlignmentState
 from kinefuse.geometry.poses import Pose
 
@@ -29,7 +30,7 @@ class SystemStatus:
 def summary(network: AlignmentGraph, now: float, shown_from_world: Pose) -> tuple[SystemStatus, ...]:
     """The systems, best first."""
     statuses, delays = [], network.tree.delays
-    for system in sorted(network.systems.values(), key=lambda system: system.rank, reverse=True):
+    for system in network.ranked():
         links = [link for link in network.links.values() if system in (link.reference, link.probe)]
         best = max(links, key=lambda link: (list(AlignmentState).index(link.state), link.quality), default=None)
         partner = best and (best.reference if best.probe is system else best.probe)

@@ -52,7 +52,7 @@ class PoseBuffer:
         samples = self.all()
         after = samples.time[:-1].searchsorted(times)
         before = np.maximum(after - 1, 0)
-        start, values = samples.time[before], samples.values[:, : 3 + 4 * self.turns]
+        start, values = samples.time[before], samples.values[:, : 7 if self.turns else 3]
         gap, since, first, second = samples.time[after] - start, times - start, values[before], values[after]
         rows = np.ones((*times.shape, 7))
         if self.turns:
@@ -109,7 +109,7 @@ class System:
     def arrange(self, arrangement: Arrangement) -> None:
         """Obey new settings."""
         self.traits, own = arrangement.traits_of(self.name), f"{self.name}/"
-        self._seats = {name.removeprefix(own): seat for name, seat in arrangement.seats.items() if name.startswith(own)}
+        self._assigned = {name.removeprefix(own): at for name, at in arrangement.seats.items() if name.startswith(own)}
         self._classify()
 
     def add(self, sensor: str, samples: PoseSamples) -> None:
@@ -127,15 +127,15 @@ class System:
 
     def segment_of(self, sensor: str) -> str | None:
         """The segment that a sensor sits on, by the user's word, its name or its motion."""
-        return self._seats.get(sensor, sensor if sensor in INDEX else self.found.get(sensor))
+        return self._assigned.get(sensor, sensor if sensor in INDEX else self.found.get(sensor))
 
     def guessed(self, sensor: str) -> bool:
         """Whether only the motion can say where a sensor sits."""
-        return sensor not in INDEX and sensor not in self._seats
+        return sensor not in INDEX and sensor not in self._assigned
 
     def worn(self) -> list[str]:
         """The sensors that the user has not ruled out."""
-        return [sensor for sensor in self.streams if self._seats.get(sensor, True)]
+        return [sensor for sensor in self.streams if self._assigned.get(sensor, True)]
 
     def has_samples(self, start: float, end: float) -> bool:
         """Whether any sensor has a sample in a span of time."""
@@ -156,7 +156,7 @@ class System:
         return Readings.of(rows, known)
 
     def newest(self, sensors: Sequence[str], since: float) -> Readings:
-        """The same for one moment, now. A sensor is known if it was heard `since` then."""
+        """The same for one moment, now. A sensor is known if it has a sample `since` then."""
         streams, rows = [self.streams[sensor] for sensor in sensors], np.ones((len(sensors), 7))
         for index, stream in enumerate(streams):
             width = 7 if stream.turns else 3

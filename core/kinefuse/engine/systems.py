@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kinefuse.alignment.arrangement import SETTINGS, Arrangement, stored_link, stored_pose
-from kinefuse.alignment.graph import SILENT
+from kinefuse.alignment.extrinsics import SILENT
 from kinefuse.alignment.status import SystemStatus, summary
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import Body

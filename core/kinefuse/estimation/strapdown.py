@@ -52,9 +52,14 @@ def propagate(state: ImuState, gyro: Array, accel: Array, present: Array, accele
     gained = (rotate(attitude[1:], force + values[..., ACCEL_LAG] * force_rate) - GRAVITY * Z) * (
         accelerating[..., None] * STEP
     )
-    velocity = np.concatenate([values[None, ..., VELOCITY], gained]).cumsum(0)
-    position = np.concatenate([values[None, ..., POSITION], (velocity[1:] + velocity[:-1]) * (STEP / 2)]).cumsum(0)
+    velocity, position = integrate(values[..., VELOCITY], values[..., POSITION], gained)
     return Propagation(attitude, velocity, position, rate, force, force_rate)
+
+
+def integrate(velocity: Array, position: Array, gained: Array) -> tuple[Array, Array]:
+    """Both at the start and after each tick, from the velocity that is `gained` in each (ticks, ..., 3)."""
+    velocity = np.concatenate([velocity[None], gained]).cumsum(0)
+    return velocity, np.concatenate([position[None], (velocity[1:] + velocity[:-1]) * (STEP / 2)]).cumsum(0)
 
 
 def final_state(state: ImuState, propagation: Propagation) -> ImuState:

@@ -48,8 +48,8 @@ def needed_keys(values: Array, tolerance: float) -> Array:
     keep = (frames == 0) | (frames == len(values) - 1)
     while True:
         keys = np.flatnonzero(keep)
-        miss = length(values - interpolate(keys, values[keys], frames))
-        if miss.max() <= tolerance:
+        error = length(values - interpolate(keys, values[keys], frames))
+        if error.max() <= tolerance:
             return keys
-        worst = np.maximum.reduceat(miss, keys)[keep.cumsum() - 1]
-        keep |= (miss == worst) & (miss > tolerance)
+        worst = np.maximum.reduceat(error, keys)[keep.cumsum() - 1]
+        keep |= (error == worst) & (error > tolerance)

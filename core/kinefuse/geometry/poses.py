@@ -66,7 +66,7 @@ class Pose:
         return Pose(back, -rotate(back, self.position))
 
     def boxplus(self, change: Array) -> "Pose":
-        """Turned on the spot by the rotation vector `change[..., :3]`, and shifted by the rest, in the outer frame."""
+        """(R, p) ⊞ (δθ, δp) = (Exp(δθ) R, p + δp), for a `change` (..., 6) in the outer frame."""
         return Pose(from_rotvec(change[..., :3]) @ self.rotation, self.position + change[..., 3:])
 
     def interpolated(self, known: Array, wanted: Array) -> "Pose":

@@ -109,6 +109,11 @@ def angle_between(a: Array, b: Array) -> Array:
     return np.arctan2(length(cross(a, b)), np.einsum("...i,...i", a, b))
 
 
+def angle_apart(a: Array, b: Array) -> Array:
+    """The angle of the turn from rotation `b` to rotation `a`, in radians."""
+    return length(to_rotvec(a @ inverse(b)))
+
+
 def shortest_arc(a: Array, b: Array) -> Array:
     """The smallest rotation that turns direction `a` into direction `b`."""
     a, b = unit(a), unit(b)
@@ -141,10 +146,20 @@ def accumulate(steps: Array) -> Array:
 
 
 def kabsch(a: Array, b: Array) -> Array:
-    """The rotation that takes the vectors `a` (..., vectors, 3) nearest to `b`, by least squares."""
-    left, _, right = np.linalg.svd(inverse(b) @ a)
+    """The rotation that takes the vectors `a` (..., vectors, 3) nearest to `b`, by least squares (Wahba's problem)."""
+    return nearest_rotation(inverse(b) @ a)
+
+
+def nearest_rotation(matrix: Array) -> Array:
+    """The R with the largest trace(Rᵀ `matrix`). For the attitude profile Σ b aᵀ, it solves Wahba's problem."""
+    left, _, right = np.linalg.svd(matrix)
     left[..., 2] *= np.linalg.det(left @ right)[..., None]
     return left @ right
+
+
+def wahba_gain(profile: Array) -> Array:
+    """Σ b · R a under the best rotation R, from the attitude profile Σ b aᵀ."""
+    return np.einsum("...ij,...ij", nearest_rotation(profile), profile)
 
 
 def left_jacobian(rotvec: Array) -> Array:

@@ -17,19 +17,16 @@ from kinefuse.takes.c3d_file import SYSTEM
 
 STANCE = 0.5  # s
 STILL = 0.03  # m that a segment moves at most in that time
-PULL = 0.002  # rad²; a joint that turns less than 3° stays where the N-pose has it
+PIVOT_WEIGHT = 0.002  # rad²; a joint that turns less than 3° stays where the N-pose has it
 
 
 def worn_segments(
     solved: Mapping[str, PoseSamples], height: float | None
 ) -> tuple[dict[str, PoseSamples], list[Finding]]:
     """Nothing, unless the hips and one pair of limbs are among `solved`."""
-    worn = {
-        name: one
-        for name, one in solved.items()
-        if name in SEGMENTS and one.system == SYSTEM and one.rotation is not None
-    }
-    pairs = [(name, twin) for name in worn if name.startswith(SIDES[0]) and (twin := name.replace(*SIDES)) in worn]
+    posed = {name: one for name, one in solved.items() if one.system == SYSTEM and one.rotation is not None}
+    worn = {name: one for name, one in posed.items() if name in SEGMENTS}
+    pairs = [(name, twin) for name in worn for twin in worn if name != twin == name.replace(*SIDES)]
     if "hips" not in worn or not pairs:
         return {}, []
     start = max(float(one.time[0]) for one in worn.values())
@@ -38,10 +35,8 @@ def worn_segments(
     standing = {name: pose.interpolated(worn[name].time, moments) for name, pose in poses.items()}
     findings = []
     if max(length(pose.position - pose.position[0]).max() for pose in standing.values()) > STILL:
-        text = (
-            "and the other segments do not stand still {when}, which is taken as the N-pose. The body will be crooked."
-        )
-        findings.append(Finding("setup", "hips", text, [(start, start + STANCE)]))
+        text = "and the other segments do not stand still {when}, which is taken as the N-pose."
+        findings.append(Finding("setup", "hips", f"{text} The body will be crooked.", [(start, start + STANCE)]))
 
     left, right = (np.mean([standing[name].position for name in side], (0, 1)) for side in zip(*pairs, strict=True))
     body, across = Body(height or DEFAULT_HEIGHT), left - right
@@ -54,12 +49,11 @@ def worn_segments(
         _, own, above = np.intersect1d(worn[name].time, worn[parent].time, return_indices=True)
         if len(own):
             child = poses[name][own]
-            offsets = pivot(child, poses[parent][above], child.apply(mounts[name].position), PULL)
+            offsets = pivot(child, poses[parent][above], child.apply(mounts[name].position), PIVOT_WEIGHT)
             mounts[name] = Pose(mounts[name].rotation, offsets[0])
-            sockets += [offsets[1]] * name.endswith("upper_leg")
+            if name.endswith("upper_leg"):
+                sockets.append(offsets[1])
     if len(sockets) == 2:
         mounts["hips"] = Pose(mounts["hips"].rotation, np.mean(sockets, 0))
-    placed = {name: pose @ mounts[name] for name, pose in poses.items()}
-    return {
-        name: PoseSamples(worn[name].source, worn[name].time, pose.numbers(), 0.005) for name, pose in placed.items()
-    }, findings
+    placed = {name: (pose @ mounts[name]).numbers() for name, pose in poses.items()}
+    return {name: PoseSamples(one.source, one.time, placed[name], 0.005) for name, one in worn.items()}, findings

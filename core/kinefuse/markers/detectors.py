@@ -31,26 +31,20 @@ class Detectors:
     @classmethod
     def of(cls, cameras: Sequence[Camera], systems: Sequence[str] = ()) -> "Detectors":
         """The detectors of `cameras`, then those of `systems`. A camera one pixel high has one."""
-        sensor, across, along, housed = [], [], [], []
+        rows: list[tuple[int, Array, Array, int]] = []  # each detector's sensor, a, c and housing
         centres: list[Array] = []
         for index, camera in enumerate(cameras):
-            rows = np.column_stack([camera.rotation.T, -camera.position @ camera.rotation])
+            matrix = np.column_stack([camera.rotation.T, -camera.position @ camera.rotation])
             near = [np.allclose(centre, camera.position, 0, SAME_HOUSING) for centre in centres]
             if not any(near):
                 centres.append(camera.position)
-            for axis in range(1 if camera.size[1] == 1 else 2):
-                sensor.append(index)
-                across.append(rows[axis])
-                along.append(rows[2])
-                housed.append([*near, True].index(True))
+            rows += [(index, a, matrix[2], [*near, True].index(True)) for a in matrix[: min(camera.size[1], 2)]]
         for index in range(len(cameras), len(cameras) + len(systems)):
-            sensor += [index] * 3
-            across += list(np.eye(4)[:3])
-            along += [np.eye(4)[3]] * 3
-            housed += [-1] * 3
-        housing = (np.array(housed)[:, None] == np.arange(len(centres))).astype(float)
+            rows += [(index, a, np.eye(4)[3], -1) for a in np.eye(4)[:3]]
+        sensor, across, along, housed = map(np.array, zip(*rows, strict=True))
+        housing = (housed[:, None] == np.arange(len(centres))).astype(float)
         names = (*(camera.name for camera in cameras), *systems)
-        return cls(names, np.array(sensor), np.array(across), np.array(along), housing, np.reshape(centres, (-1, 3)))
+        return cls(names, sensor, across, along, housing, np.reshape(centres, (-1, 3)))
 
     def __len__(self) -> int:
         return len(self.sensor)
@@ -64,8 +58,8 @@ class Detectors:
         depth = np.maximum(points @ self.along[:, :3].T + self.along[:, 3], NEAREST)
         return (points @ self.across[:, :3].T + self.across[:, 3]) / depth, depth
 
-    def slopes(self, readings: Array, depth: Array) -> Array:
-        """The derivative (frames, detectors, 3) of those readings by the point."""
+    def jacobian(self, readings: Array, depth: Array) -> Array:
+        """The Jacobian (frames, detectors, 3) of those readings by the point."""
         return (self.across[:, :3] - readings[..., None] * self.along[:, :3]) / depth[..., None]
 
     def moved(self, corrections: Array) -> "Detectors":

@@ -9,6 +9,7 @@ from kinefuse.errors import KinefuseError
 from kinefuse.files import as_cell, require_writable, written_atomically
 from kinefuse.geometry.rotations import to_quaternion
 from kinefuse.markers.solution import MarkerSolution
+from kinefuse.markers.triangulation import sigma_of
 from kinefuse.takes.c3d_file import SUFFIX, write_c3d
 
 HEADER = ("t", "name", "x", "y", "z", "sigma", "qw", "qx", "qy", "qz")
@@ -29,20 +30,15 @@ def write_markers(solution: MarkerSolution, path: Path) -> None:
         rate = round((len(clock) - 1) / (clock[-1] - clock[0]), 4)
         late = round(clock[0] * rate)
         padding = ((max(late, 0), 0), (0, 0))
-        markers = {
-            name: np.pad(solution.positions(name)[max(-late, 0) :], padding, constant_values=np.nan)
-            for name in solution.markers
-        }
-        write_c3d(path, rate, markers)
+        markers = {name: solution.positions(name)[max(-late, 0) :] for name in solution.markers}
+        write_c3d(path, rate, {name: np.pad(one, padding, constant_values=np.nan) for name, one in markers.items()})
         return
     with written_atomically(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         table = csv.writer(file)
         table.writerow(HEADER)
         for name, samples in (*solution.markers.items(), *solution.bodies.items()):
-            columns = [samples.time, samples.position, np.sqrt(np.einsum("fii->f", samples.covariance))]
+            columns = [samples.time, samples.position, sigma_of(samples.covariance)]
             turned = [] if samples.rotation is None else [to_quaternion(samples.rotation)]
             blank = [""] * (0 if turned else 4)
-            table.writerows(
-                [time, as_cell(name), *rest, *blank]
-                for time, *rest in np.column_stack(columns + turned).round(6).tolist()
-            )
+            for time, *rest in np.column_stack(columns + turned).round(6).tolist():
+                table.writerow([time, as_cell(name), *rest, *blank])

@@ -22,8 +22,7 @@ class Finding:
     @property
     def message(self) -> str:
         """A sentence or two for the user."""
-        when = ", ".join(
-            f"{start:.2f} to {end:.2f} s" if end > start else f"{start:.2f} s" for start, end in self.spans[:_SHOWN]
-        )
+        shown = self.spans[:_SHOWN]
+        when = ", ".join(f"{start:.2f} to {end:.2f} s" if end > start else f"{start:.2f} s" for start, end in shown)
         more = f" and {len(self.spans) - _SHOWN} more times" if len(self.spans) > _SHOWN else ""
         return f"{self.name} {self.template.replace('{when}', f'at {when}{more}')}"

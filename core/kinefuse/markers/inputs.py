@@ -40,6 +40,11 @@ class MarkerInputs:
     height: float | None  # the performer's
     suited: bool  # whether a suit gives the body
 
+    @property
+    def corners(self) -> set[str]:
+        """The markers that are corners of tags."""
+        return {marker for name in self.tracked for marker in self.layout.bodies[name].markers}
+
     def imu_of(self, name: str, body: MarkerCluster) -> ImuSamples | None:
         """A body's IMU: the one that it names, or one that is named after it or after one of its markers."""
         sources = [body.imu] if body.imu else [f"{IMU}/{one}" for one in (name, *body.markers)]
@@ -61,11 +66,12 @@ def has_markers(take: Take, *, tags: bool = True) -> bool:
     if not (tags and any(isinstance(one, Sightings) for one in take.observations)):
         return False
     setup = _setup(take)
-    if not (used := _used(take, setup, _tagged(take, setup))):
+    used = _used(take, setup, _tagged(take, setup))
+    if not used:
         return False
     try:
         _clock([one.time for one in used], inertial=False)
-    except KinefuseError:  # a slow webcam, or a mere glimpse: the live poses stand
+    except KinefuseError:  # a slow webcam, or a few pictures only: the live poses stand
         return False
     return True
 
@@ -73,31 +79,26 @@ def has_markers(take: Take, *, tags: bool = True) -> bool:
 def _used(take: Take, setup: camera_setup.Setup, bodies: Collection[str]) -> list[Samples]:
     """The observations of all markers, and of the tags on `bodies`."""
     worn = {tag.name for name in bodies for tag in setup.bodies[name].tags}
-    return [
-        one
-        for one in take.observations
-        if _is_position(one) or _is_point(one) or (isinstance(one, Sightings) and _marker(one) in worn)
-    ]
+    tags = {one for one in take.observations if isinstance(one, Sightings) and _marker(one) in worn}
+    return [one for one in take.observations if _is_position(one) or _is_point(one) or one in tags]
 
 
 def _setup(take: Take) -> camera_setup.Setup:
     stored = take.setups.get(camera_setup.SYSTEM)
-    if stored is None or not (isinstance(stored, Mapping) and stored.get("bodies")):
+    if not (isinstance(stored, Mapping) and stored.get("bodies")):
         return camera_setup.Setup()
     return camera_setup.setup_from_json(stored, "The take")
 
 
 def _tagged(take: Take, setup: camera_setup.Setup) -> dict[str, PoseSamples]:
     """The bodies that fixed cameras tracked by their tags, unless their tracker hides its raw samples."""
-    by_source = {samples.source: samples for samples in take.observations}
-    return {
-        name: poses
-        for name, body in setup.bodies.items()
-        if isinstance(poses := by_source.get(f"{camera_setup.SYSTEM}/{name}"), PoseSamples)
-        and poses.rotation is not None
-        and not setup.worn
-        and (body.imu not in by_source or isinstance(by_source[body.imu], ImuSamples))
-    }
+    by_source, tagged = {samples.source: samples for samples in take.observations}, {}
+    for name, body in setup.bodies.items():
+        poses = by_source.get(f"{camera_setup.SYSTEM}/{name}")
+        raw = body.imu not in by_source or isinstance(by_source[body.imu], ImuSamples)
+        if isinstance(poses, PoseSamples) and poses.rotation is not None and raw and not setup.worn:
+            tagged[name] = poses
+    return tagged
 
 
 def gather(take: Take, layout: Layout | None = None, *, tags: bool = True) -> MarkerInputs:
@@ -106,7 +107,6 @@ def gather(take: Take, layout: Layout | None = None, *, tags: bool = True) -> Ma
         layout = Layout.from_json(take.setups[SETUP], "The take") if SETUP in take.setups else Layout()
     setup = _setup(take)
     tracked = _tagged(take, setup) if tags else {}
-    tagged = {name: setup.bodies[name] for name in tracked}
     used = _used(take, setup, tracked)
     cameras, findings = _cameras(take, {one.source.partition("/")[0] for one in used if isinstance(one, Sightings)})
     used = [one for one in used if isinstance(one, PoseSamples) or one.source.partition("/")[0] in cameras]
@@ -115,7 +115,7 @@ def gather(take: Take, layout: Layout | None = None, *, tags: bool = True) -> Ma
             "The take has no markers that a placed camera saw. Give a C3D file, or a take with sightings and its "
             "cameras; `kinefuse markers simulate` makes one."
         )
-    detectors = Detectors.of(list(cameras.values()), [SYSTEM] * any(map(_is_position, used)))
+    detectors = Detectors.of(list(cameras.values()), [SYSTEM] if any(map(_is_position, used)) else [])
     parts: dict[str, list[tuple[Array, Array, Array, Array]]] = {}
     for samples in used:
         for marker, part in _readings(samples, cameras, detectors).items():
@@ -128,13 +128,8 @@ def gather(take: Take, layout: Layout | None = None, *, tags: bool = True) -> Ma
             f"The take has {len(parts)} markers, {len(clock)} frames and {len(detectors)} detectors. The limits are "
             f"{MAX_MARKERS} markers, and {MAX_READINGS:.0e} for the product of the three. Split the take."
         )
-    findings += _misnamed(layout, parts, tagged, imus)
-    bodies = {
-        name: MarkerCluster(
-            {f"{tag.name}.{n}": corner for tag in body.tags for n, corner in enumerate(tag.corners)}, body.imu
-        )
-        for name, body in tagged.items()
-    }
+    findings += _misnamed(layout, parts, tracked, imus)
+    bodies = {name: _tag_corners(setup.bodies[name]) for name in tracked}
     layout = replace(layout, bodies={**layout.bodies, **bodies})
     sources = {one.source for one in (*used, *tracked.values())} | {one for one in imus if one.startswith(f"{IMU}/")}
     seen = {marker: _merged(found, len(detectors)) for marker, found in parts.items()}
@@ -152,6 +147,10 @@ def gather(take: Take, layout: Layout | None = None, *, tags: bool = True) -> Ma
         take.height,
         bool(take.measurements),
     )
+
+
+def _tag_corners(body: camera_setup.RigidBody) -> MarkerCluster:
+    return MarkerCluster({f"{tag.name}.{n}": at for tag in body.tags for n, at in enumerate(tag.corners)}, body.imu)
 
 
 def _misnamed(layout: Layout, seen: Collection[str], tagged: Collection[str], imus: Collection[str]) -> list[Finding]:

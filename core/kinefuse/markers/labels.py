@@ -1,7 +1,7 @@
 """Find markers that bear each other's names, and put them right.
 
 Four things give a swap away: two paths that jump to each other's places, two that go on from each other's after a
-short gap, distances within a rigid body, and an IMU that felt another marker's motion.
+short gap, distances within a rigid body, and an IMU that measured another marker's motion.
 """
 
 from collections.abc import Mapping, Sequence
@@ -26,7 +26,7 @@ SHORT_GAP = 1.0  # s, across which a path still says something of where it goes 
 CLEARLY = 20.0  # times less squared acceleration that an exchange must ask for, to be made and not only reported
 STRETCH = 0.02  # m by which a distance within a body may vary, as it does on skin
 LOOSE_STRETCH = 0.07  # m; the same for a marker that lies across a joint from its mates
-UNFELT = 0.4  # m/s² between what an IMU felt and what its marker shows
+FORCE_TOLERANCE = 0.4  # m/s² between what an IMU measured and what its marker shows
 DROPPED = -1
 
 
@@ -69,9 +69,9 @@ class Labels:
                 if other == DROPPED:
                     text = "is not where its rigid body has it {when}, and is left out there. Check its name."
                     found.append(Finding("stray", name, text, spans(self.clock, wrong, 0.5)))
-                elif other != marker and (when := spans(self.clock, wrong & seen[:, marker], 0.5)):
+                elif other != marker and (wrong & seen[:, marker]).any():
                     text = f"bears the name of {self.names[other]} {{when}}. That is put right; check the result."
-                    found.append(Finding("swapped", name, text, when))
+                    found.append(Finding("swapped", name, text, spans(self.clock, wrong & seen[:, marker], 0.5)))
         return found
 
 
@@ -99,19 +99,15 @@ def mend_jumps(labels: Labels) -> None:
             jumped = apart.diagonal() > tolerance
             unsettled = ~(apart.diagonal() <= tolerance)
             size = np.where(jumped, apart.diagonal(), 0)
-            fits = (
-                (apart < tolerance[:, None])
-                & (3 * apart < np.maximum.outer(size, size))
-                & np.outer(unsettled, unsettled)
-            )
+            fits = (apart < tolerance[:, None]) & (3 * apart < np.maximum.outer(size, size))
+            fits &= np.outer(unsettled, unsettled)
             # A reflection jumps too, and so does a marker that bore a hidden one's name for a while. So the second
             # marker's path must go on under another name as well; or have just been seen, and the first fit closely.
             fits &= fits.any(1) | (recent.any(0) & (apart < JUMP + 10 * labels.sigma))
             if not fits.any():
                 break
-            labels.swap(
-                slice(frame, None), *map(int, np.unravel_index(np.where(fits, apart, np.inf).argmin(), fits.shape))
-            )
+            a, b = divmod(int(np.where(fits, apart, np.inf).argmin()), len(fits))
+            labels.swap(slice(frame, None), a, b)
 
 
 def mend_gaps(labels: Labels, markers: Sequence[int]) -> list[Finding]:
@@ -119,39 +115,30 @@ def mend_gaps(labels: Labels, markers: Sequence[int]) -> list[Finding]:
 
     Gives the exchanges that are only likely.
     """
-    clock, doubts, hidden = (
-        labels.clock,
-        dict[tuple[int, ...], set[tuple[float, float]]](),
-        np.isnan(labels.points[:, markers, 0]),
-    )
+    clock, hidden = labels.clock, np.isnan(labels.points[:, markers, 0])
     longest = round(SHORT_GAP / (clock[1] - clock[0]))
+    likely: dict[tuple[int, ...], set[tuple[float, float]]] = {}
     for frame in np.flatnonzero((hidden[:-1] & ~hidden[1:]).any(1) & (hidden[:-1].sum(1) > 1)).tolist():
         away = np.array(markers)[np.isnan(labels.points[frame, markers, 0])]
-        before, after = (
-            np.isfinite(labels.points[part, away, 0])
-            for part in (slice(max(frame - longest, 0), frame + 1), slice(frame, frame + longest))
-        )
+        before = np.isfinite(labels.points[max(frame - longest, 0) : frame + 1, away, 0])
+        after = np.isfinite(labels.points[frame : frame + longest, away, 0])
         last, first = frame - before[::-1].argmax(0), frame + after.argmax(0)
         effort, odd = _bridges(labels, away, last, first)
         own = np.add.outer(effort.diagonal(), effort.diagonal())
-        gains = np.nan_to_num(own / (effort + effort.T + 1e-9)) * (
-            odd & (first == frame + 1) | odd[:, None] & (first == frame + 1)[:, None]
-        )
+        suspect = odd & (first == frame + 1)
+        gains = np.where(suspect | suspect[:, None], np.nan_to_num(own / (effort + effort.T + 1e-9)), 0)
         while gains.max() > 1:
             a, b = np.unravel_index(gains.argmax(), gains.shape)
             pair = tuple(sorted(away[[a, b]].tolist()))
             if gains[a, b] > CLEARLY:
                 labels.swap(slice(frame, None), *pair)
             else:
-                doubts.setdefault(pair, set()).add(
-                    (round(float(clock[last[[a, b]].max()]), 2), round(float(clock[first[[a, b]].min()]), 2))
-                )
+                start, end = clock[[last[[a, b]].max(), first[[a, b]].min()]].tolist()
+                likely.setdefault(pair, set()).add((round(start, 2), round(end, 2)))
             gains[[a, b]] = gains[:, [a, b]] = 0
     text = "may have changed names with {} while both were hidden {{when}}. Check the result."
-    return [
-        Finding("swapped", labels.names[a], text.format(labels.names[b]), sorted(when))
-        for (a, b), when in doubts.items()
-    ]
+    names = labels.names
+    return [Finding("swapped", names[a], text.format(names[b]), sorted(when)) for (a, b), when in likely.items()]
 
 
 def _bridges(labels: Labels, markers: Array, last: Array, first: Array) -> tuple[Array, Array]:
@@ -164,9 +151,9 @@ def _bridges(labels: Labels, markers: Array, last: Array, first: Array) -> tuple
     leaving = (start - points[np.maximum(last - base, 0), markers])[:, None] / (base * step)
     arriving = (points[np.minimum(first + base, len(clock) - 1), markers] - end) / (base * step)
     gap = np.maximum(clock[first] - clock[last, None], step)
-    miss = length(end - start[:, None] - (leaving + arriving) / 2 * gap[..., None])
-    odd = miss > JUMP + 5 * labels.sigma * (1 + gap / (base * step))
-    return 12 * miss**2 / gap**3 + length(arriving - leaving) ** 2 / gap, odd.diagonal()
+    residual = length(end - start[:, None] - (leaving + arriving) / 2 * gap[..., None])
+    odd = residual > JUMP + 5 * labels.sigma * (1 + gap / (base * step))
+    return 12 * residual**2 / gap**3 + length(arriving - leaving) ** 2 / gap, odd.diagonal()
 
 
 class IdentityCheck:
@@ -179,8 +166,8 @@ class IdentityCheck:
         self._labels = labels
         self._stretch = np.where(np.isin(np.arange(len(labels.names)), loose), LOOSE_STRETCH, STRETCH)
         self._knots = np.arange(labels.clock[0], labels.clock[-1] + KNOT_STEP, KNOT_STEP)
-        self._felt = {marker: DeadReckoning.of(steps_between(imu, self._knots)).force for marker, imu in imus.items()}
-        self._heard = {marker: _heard(imu.time, labels.clock) for marker, imu in imus.items()}
+        self._forces = {marker: DeadReckoning.of(steps_between(imu, self._knots)).force for marker, imu in imus.items()}
+        self._present = {marker: _present(imu.time, labels.clock) for marker, imu in imus.items()}
         self._usual = np.full((len(labels.names),) * 2, np.nan)
         for body in bodies:
             # An exchange that was made in error may fill most of the take, so it has no say in what is usual.
@@ -190,9 +177,9 @@ class IdentityCheck:
 
     def knows(self, marker: int) -> bool:
         """Whether there is anything to judge it by."""
-        return marker in self._felt or bool(np.isfinite(self._usual[marker]).any())
+        return marker in self._forces or bool(np.isfinite(self._usual[marker]).any())
 
-    def strains(self, marker: int, frames: slice) -> Array:
+    def distance_residuals(self, marker: int, frames: slice) -> Array:
         """For each of the marker's mates that is seen along with it, how far off their distance is."""
         mates, points = np.flatnonzero(np.isfinite(self._usual[marker])), self._labels.points[frames]
         points = points[:: len(points) // 100 + 1]
@@ -200,37 +187,44 @@ class IdentityCheck:
         off /= np.maximum(self._stretch[mates], self._stretch[marker]) + 2 * self._labels.sigma
         return np.nanmedian(off[:, np.isfinite(off).any(0)], 0)
 
-    def misfit(self, marker: int, frames: slice) -> float:
+    def normalized_residual(self, marker: int, frames: slice) -> float:
         """NaN if nothing can tell."""
-        if marker not in self._felt:
-            return float(strains.max()) if len(strains := self.strains(marker, frames)) else np.nan
+        if marker not in self._forces:
+            residuals = self.distance_residuals(marker, frames)
+            return float(residuals.max()) if len(residuals) else np.nan
         time, points = self._labels.clock[frames], self._labels.points[frames, marker]
         knots = slice(*np.searchsorted(self._knots, time[[0, -1]]))
-        found = np.isfinite(points[:, 0]) & self._heard[marker][frames]
+        found = np.isfinite(points[:, 0]) & self._present[marker][frames]
         if knots.stop - knots.start < 20 or not found.any():
             return np.nan
         force, valid = optical_force(self._knots[knots], OpticalPath(time[found], points[found], np.zeros(3)))
-        return disagreement(self._felt[marker][knots], force, valid, KNOT_STEP) / (UNFELT + 20 * self._labels.sigma)
+        tolerance = FORCE_TOLERANCE + 20 * self._labels.sigma
+        return disagreement(self._forces[marker][knots], force, valid, KNOT_STEP) / tolerance
 
 
-def _heard(stamps: Array, clock: Array) -> Array:
+def _present(stamps: Array, clock: Array) -> Array:
     """In which frames an IMU with these `stamps` was not silent."""
     before, after, _ = bracket(stamps, clock)
     return np.maximum(np.abs(clock - stamps[before]), np.abs(stamps[after] - clock)) < HOLE
 
 
-def mend_identities(labels: Labels, witnesses: IdentityCheck) -> None:
+def mend_identities(labels: Labels, check: IdentityCheck) -> None:
     """Judge each stretch in which a marker is seen without a break. Drop those that fit their body under no name."""
     for final in (False, True):
-        for marker in filter(witnesses.knows, range(len(labels.names))):
+        for marker in filter(check.knows, range(len(labels.names))):
             for frames in _stretches(labels, marker):
-                if not (own := witnesses.misfit(marker, frames)) > 1:
+                own = check.normalized_residual(marker, frames)
+                if not own > 1:
                     continue
-                gains = [_gain(labels, witnesses, frames, marker, other, own) for other in range(len(labels.names))]
+                gains = [_gain(labels, check, frames, marker, other, own) for other in range(len(labels.names))]
                 if max(gains) > 0:
                     labels.swap(frames, marker, int(np.argmax(gains)))
-                elif final and len(strains := witnesses.strains(marker, frames)) > 1 and strains.min() > 1.5:
+                elif final and _fits_no_mate(check.distance_residuals(marker, frames)):
                     labels.points[frames, marker], labels.origin[frames, marker] = np.nan, DROPPED
+
+
+def _fits_no_mate(residuals: Array) -> bool:
+    return len(residuals) > 1 and residuals.min() > 1.5
 
 
 def _stretches(labels: Labels, marker: int) -> list[slice]:
@@ -238,14 +232,13 @@ def _stretches(labels: Labels, marker: int) -> list[slice]:
     return [run for source in np.unique(origin) for run in runs(seen & (origin == source))]
 
 
-def _gain(labels: Labels, witnesses: IdentityCheck, frames: slice, marker: int, other: int, own: float) -> float:
-    """By how much an exchange lowers the misfit, if it clearly puts things right; or else 0."""
-    if other == marker or (before := witnesses.misfit(other, frames)) <= 1:
+def _gain(labels: Labels, check: IdentityCheck, frames: slice, marker: int, other: int, own: float) -> float:
+    """By how much an exchange lowers the residual, if it clearly puts things right; or else 0."""
+    before = check.normalized_residual(other, frames)
+    if other == marker or before <= 1:
         return 0.0
     labels.swap(frames, marker, other)
-    after = np.array([witnesses.misfit(one, frames) for one in (marker, other)])
+    after = np.array([check.normalized_residual(one, frames) for one in (marker, other)])
     labels.swap(frames, marker, other)
-    worst = np.nanmax([own, before])
-    return (
-        float(worst - np.nanmax(after)) if np.isfinite(after).any() and np.nanmax(after) < min(worst / 2, 1.5) else 0.0
-    )
+    worst, left = np.nanmax([own, before]), np.fmax(*after)
+    return float(worst - left) if left < min(worst / 2, 1.5) else 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from kinefuse.arrays import Array
 from kinefuse.errors import KinefuseError
 from kinefuse.estimation.kalman import one_thread
-from kinefuse.markers.bodies import sort_out
+from kinefuse.markers.bodies import MarkerBody, sort_out
 from kinefuse.markers.detectors import Detectors, MarkerReadings
 from kinefuse.markers.findings import Finding
 from kinefuse.markers.graph.camera_refinement import biased, refine_cameras
@@ -41,50 +41,42 @@ def solve_markers(
     """
     if method not in METHODS:
         raise KinefuseError(f"{method!r} is no method. Use one of: {', '.join(METHODS)}.")
-    gathered = gather(take, layout, tags=method == BATCH)
-    soft = {} if gathered.layout.bodies or method != BATCH else clusters(labels_of(gathered.seen))
-    gathered = replace(gathered, layout=replace(gathered.layout, bodies={**gathered.layout.bodies, **soft}))
-    cameras, detectors, seen, findings = gathered.cameras, gathered.detectors, dict(gathered.seen), [*gathered.findings]
+    inputs = gather(take, layout, tags=method == BATCH)
+    soft = {} if inputs.layout.bodies or method != BATCH else clusters(labels_of(inputs.seen))
+    inputs = replace(inputs, layout=replace(inputs.layout, bodies={**inputs.layout.bodies, **soft}))
+    cameras, detectors, seen, findings = inputs.cameras, inputs.detectors, dict(inputs.seen), [*inputs.findings]
     with one_thread():
-        fixes = _triangulated(seen, detectors, lambda share: progress(_PREPARING * share))
-        labels, doubts = _labels(gathered, fixes, causal=method != BATCH)
-        seen |= (changed := labels.repaired(seen))
-        fixes |= _triangulated(changed, detectors, unheard)
-        findings += labels.findings() + doubts
-        bodies, remarks = sort_out(gathered, _on_clock(fixes, gathered.clock)[0])
-        if method == BATCH:
-            bodies = [body.on_time() for body in bodies]
-        askew = biased(fixes.values())
+        triangulated = _triangulated(seen, detectors, lambda share: progress(_PREPARING * share))
+        labels, likely_swaps = _labels(inputs, triangulated, causal=method != BATCH)
+        changed = labels.repaired(seen)
+        seen |= changed
+        triangulated |= _triangulated(changed, detectors, unheard)
+        findings += labels.findings() + likely_swaps
+        bodies, remarks = _bodies(inputs, triangulated, method)
+        askew = biased(triangulated.values())
         if cameras and (refine or (refine is None and method == BATCH and askew)):
-            cameras, detectors, moved = refine_cameras(cameras, detectors, bodies, _weighted(seen, fixes))
+            cameras, detectors, moved = refine_cameras(cameras, detectors, bodies, _weighted(seen, triangulated))
             findings += moved
-            fixes = _triangulated(seen, detectors, lambda _: progress(_PREPARING))
-            bodies, remarks = sort_out(gathered, _on_clock(fixes, gathered.clock)[0])
-            bodies = [body.on_time() if method == BATCH else body for body in bodies]
+            triangulated = _triangulated(seen, detectors, lambda _: progress(_PREPARING))
+            bodies, remarks = _bodies(inputs, triangulated, method)
         elif askew:
             findings.append(Finding("cameras", "The cameras", "disagree with each other. Refine or calibrate them."))
         tracer = Tracer(
             detectors,
-            _weighted(seen, fixes) if method == BATCH else seen,
-            gathered.clock,
-            *_on_clock(fixes, gathered.clock),
+            _weighted(seen, triangulated) if method == BATCH else seen,
+            inputs.clock,
+            *_on_clock(triangulated, inputs.clock),
             lambda share: progress(_PREPARING + (0.95 - _PREPARING) * share),
         )
         if method == BATCH:
-            traces = tracer.batch(bodies, gathered.layout.joints)
+            traces = tracer.batch(bodies, inputs.layout.joints)
             traces = tracer.smoothed_where_unfit(take, bodies, traces)
         else:
             traces = tracer.fixed_lag(bodies) if method == FIXED_LAG else [tracer.cameras(body) for body in bodies]
     # A cluster that kinefuse itself proposed need not work out: its markers are then solved each on its own.
     findings += [remark for remark in remarks if remark.name not in soft] + tracer.findings
-    solution = conclude(
-        replace(gathered, cameras=cameras, findings=tuple(findings)),
-        bodies,
-        traces,
-        fixes,
-        set(soft),
-        method != CAMERAS,
-    )
+    inputs = replace(inputs, cameras=cameras, findings=tuple(findings))
+    solution = conclude(inputs, bodies, traces, triangulated, set(soft), method != CAMERAS)
     progress(1.0)
     return solution
 
@@ -92,49 +84,51 @@ def solve_markers(
 def _triangulated(
     seen: Mapping[str, MarkerReadings], detectors: Detectors, progress: Progress
 ) -> dict[str, Triangulation]:
-    fixes: dict[str, Triangulation] = {}
+    triangulated: dict[str, Triangulation] = {}
     for name, one in seen.items():
-        progress(len(fixes) / len(seen))
-        fixes[name] = triangulate_any(one, detectors)
-    return fixes
+        progress(len(triangulated) / len(seen))
+        triangulated[name] = triangulate_any(one, detectors)
+    return triangulated
 
 
-def _on_clock(fixes: Mapping[str, Triangulation], clock: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-    found = {name: sampled(one, clock) for name, one in fixes.items()}
+def _bodies(
+    inputs: MarkerInputs, points: Mapping[str, Triangulation], method: str
+) -> tuple[list[MarkerBody], list[Finding]]:
+    bodies, remarks = sort_out(inputs, _on_clock(points, inputs.clock)[0])
+    return [body.on_time() if method == BATCH else body for body in bodies], remarks
+
+
+def _on_clock(triangulated: Mapping[str, Triangulation], clock: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+    found = {name: sampled(one, clock) for name, one in triangulated.items()}
     return {name: points for name, (points, _) in found.items()}, {name: sigma for name, (_, sigma) in found.items()}
 
 
-def _weighted(seen: Mapping[str, MarkerReadings], fixes: Mapping[str, Triangulation]) -> dict[str, MarkerReadings]:
+def _weighted(
+    seen: Mapping[str, MarkerReadings], triangulated: Mapping[str, Triangulation]
+) -> dict[str, MarkerReadings]:
     """With the noise that triangulation showed."""
-    return {name: replace(one, noise=fixes[name].noise) for name, one in seen.items()}
+    return {name: replace(one, noise=triangulated[name].noise) for name, one in seen.items()}
 
 
 def _labels(
-    gathered: MarkerInputs, fixes: Mapping[str, Triangulation], *, causal: bool
+    inputs: MarkerInputs, triangulated: Mapping[str, Triangulation], *, causal: bool
 ) -> tuple[Labels, list[Finding]]:
     """Tags carry their names in their patterns, so only the other markers can be swapped."""
-    corners = {marker for name in gathered.tracked for marker in gathered.layout.bodies[name].markers}
-    names, clock = [name for name in fixes if name not in corners], gathered.frames  # between them, a jump is smeared
-    points, sigmas = _on_clock(fixes, clock)
+    names = [name for name in triangulated if name not in inputs.corners]
+    clock = inputs.frames  # between them, a jump is smeared
+    points, sigmas = _on_clock(triangulated, clock)
     known = np.concatenate([np.zeros(0), *(sigmas[name][np.isfinite(sigmas[name])] for name in names)])
     places = np.array([points[name] for name in names]).reshape(len(names), len(clock), 3).swapaxes(0, 1).copy()
-    labels = Labels(
-        names,
-        clock,
-        places,
-        float(np.median(known)) if len(known) else 0.0,
-        np.tile(np.arange(len(names)), (len(clock), 1)),
-    )
+    sigma = float(np.median(known)) if len(known) else 0.0
+    labels = Labels(names, clock, places, sigma, np.tile(np.arange(len(names)), (len(clock), 1)))
     if len(names) < 2:
         return labels, []
     mend_jumps(labels)
     if causal:
         return labels, mend_gaps(labels, range(len(names)))
-    bodies = [[names.index(one) for one in body.markers if one in names] for body in gathered.layout.bodies.values()]
-    imus = {
-        index: gathered.imus[source] for index, name in enumerate(names) if (source := f"{IMU}/{name}") in gathered.imus
-    }
+    bodies = [[names.index(one) for one in body.markers if one in names] for body in inputs.layout.bodies.values()]
+    imus = {index: inputs.imus[f"{IMU}/{name}"] for index, name in enumerate(names) if f"{IMU}/{name}" in inputs.imus}
     loose = [names.index(name) for label, name in labels_of(names).items() if label in LOOSE]
-    witnesses = IdentityCheck(labels, [body for body in bodies if body], imus, loose)
-    mend_identities(labels, witnesses)
-    return labels, mend_gaps(labels, [index for index in range(len(names)) if not witnesses.knows(index)])
+    check = IdentityCheck(labels, [body for body in bodies if body], imus, loose)
+    mend_identities(labels, check)
+    return labels, mend_gaps(labels, [index for index in range(len(names)) if not check.knows(index)])

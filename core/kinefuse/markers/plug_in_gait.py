@@ -14,6 +14,7 @@ from kinefuse.body.skeleton import MAX_HEIGHT, MIN_HEIGHT
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, Z, about, cross, length, unit
 from kinefuse.markers.layout import MarkerCluster
+from kinefuse.markers.rigid_fit import finite_median
 from kinefuse.posing.targets import frame_of
 
 _CLUSTERS = {
@@ -28,14 +29,8 @@ _CLUSTERS = {
 }
 LOOSE = ("LSHO", "RSHO")  # they lie on the shoulder blade, and come some 7 cm nearer to an arm that is raised
 # The names that the same places have in Vicon's older set for entertainment.
-_ALIASES = {
-    "LFWT": "LASI",
-    "RFWT": "RASI",
-    "LBWT": "LPSI",
-    "RBWT": "RPSI",
-    "RBAC": "RBAK",
-    "LSHN": "LTIB",
-    "RSHN": "RTIB",
+_ALIASES = {"RBAC": "RBAK"} | {
+    side + old: side + new for side in "LR" for old, new in (("FWT", "ASI"), ("BWT", "PSI"), ("SHN", "TIB"))
 }
 KNEE, ANKLE, ELBOW, SHOULDER = 0.033, 0.025, 0.025, 0.028  # from the marker to the joint, as shares of the height
 MARKER_LEG = 0.481  # from the hip joint over the knee's marker to the ankle's, likewise
@@ -51,10 +46,8 @@ def labels_of(names: Collection[str]) -> dict[str, str]:
         subject, label = re.fullmatch(r"(.*?)([^:_]*)", name.strip(), re.DOTALL).groups()  # type: ignore[union-attr]
         by_subject.setdefault(subject, {})[_ALIASES.get(label.upper(), label.upper())] = name
     needed = {side + label for side in "LR" for label in ("ASI", "KNE", "ANK")}
-    complete = (
-        one for one in by_subject.values() if needed <= set(one) and ("SACR" in one or {"LPSI", "RPSI"} <= set(one))
-    )
-    return next(complete, {})
+    complete = (one for one in by_subject.values() if one.keys() >= needed)
+    return next((one for one in complete if "SACR" in one or one.keys() >= {"LPSI", "RPSI"}), {})
 
 
 def clusters(labels: Mapping[str, str]) -> dict[str, MarkerCluster]:
@@ -62,7 +55,8 @@ def clusters(labels: Mapping[str, str]) -> dict[str, MarkerCluster]:
     found = {}
     for name, members in _CLUSTERS.items():
         for side in "LR" if name[0] == "." else "-":
-            if len(markers := [labels[one] for one in members.replace(".", side).split() if one in labels]) >= 3:
+            markers = [labels[one] for one in members.replace(".", side).split() if one in labels]
+            if len(markers) >= 3:
                 found[name.replace(".", f"{side} ")] = MarkerCluster(dict.fromkeys(markers))
     return found
 
@@ -77,11 +71,10 @@ def segments_of(at: Mapping[str, Array]) -> dict[str, Pose]:
     width, left = _usual(at["LASI"] - at["RASI"]), unit(at["LASI"] - at["RASI"])
     plane = frame_of(cross(left, back - front), left)
     # The hip joints, after Bell, Pedersen and Brand. A standing pelvis leans forward by some 7°.
-    hips = {
-        side: front + plane @ (width * np.array([0.36 * sign, 0.19, -0.30])) for side, sign in (("L", 1), ("R", -1))
-    }
+    hips = {side: front + plane @ (width * np.array([out, 0.19, -0.30])) for side, out in (("L", 0.36), ("R", -0.36))}
     legs = [_usual(hips[side] - at[f"{side}KNE"]) + _usual(at[f"{side}KNE"] - at[f"{side}ANK"]) for side in "LR"]
-    if not MIN_HEIGHT <= (height := float(np.mean(legs)) / MARKER_LEG) <= MAX_HEIGHT:
+    height = float(np.mean(legs)) / MARKER_LEG
+    if not MIN_HEIGHT <= height <= MAX_HEIGHT:
         return {}
     poses = {"hips": Pose(plane @ about(X, np.radians(-7)), (hips["L"] + hips["R"]) / 2)}
     if {"C7", "T10", "CLAV", "STRN"} <= set(at):
@@ -101,8 +94,7 @@ def segments_of(at: Mapping[str, Array]) -> dict[str, Pose]:
 
 
 def _usual(vectors: Array) -> float:
-    sizes = length(vectors)
-    return float(np.nanmedian(sizes)) if np.isfinite(sizes).any() else np.nan
+    return finite_median(length(vectors))
 
 
 def _or_else(best: Array, other: Array) -> Array:
@@ -125,7 +117,8 @@ def _leg(at: Mapping[str, Array], hip: Array, hint: Array, sign: int, height: fl
     """
     if "THI" in at:
         hint = _or_else(sign * (at["THI"] - (hip + at["KNE"]) / 2), hint)
-    if foot := {"HEE", "TOE"} <= set(at):
+    foot = {"HEE", "TOE"} <= set(at)
+    if foot:
         hint = _or_else(cross(at["KNE"] - at["ANK"], at["TOE"] - at["HEE"]), hint)
     knee, ankle = at["KNE"], at["ANK"]
     for _ in range(3):

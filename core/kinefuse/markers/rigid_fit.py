@@ -10,7 +10,7 @@ from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY, X, kabsch, length
 from kinefuse.markers.graph.state import KNOT_STEP
 
-HOLE = 0.11  # s between two glimpses, beyond which the path between them is unknown
+HOLE = 0.11  # s between two samples, beyond which the path between them is unknown
 SLENDER = 0.04  # markers whose width is less than this share of their length lie on a line, and show no rotation
 
 
@@ -45,21 +45,15 @@ class OpticalPath:
     def during(self, start: float, end: float) -> "OpticalPath":
         """Those between two times."""
         span = slice(*np.searchsorted(self.time, [start, end]))
-        others = [
-            (time[kept], place[kept], offset)
-            for time, place, offset in self.others
-            if (kept := (time >= start) & (time < end)).any()
-        ]
-        return OpticalPath(
-            self.time[span],
-            self.position[span],
-            self.offset,
-            None if self.rotation is None else self.rotation[span],
-            others,
-        )
+        rotation, others = None if self.rotation is None else self.rotation[span], []
+        for time, place, offset in self.others:
+            own = slice(*np.searchsorted(time, [start, end]))
+            if own.stop > own.start:
+                others.append((time[own], place[own], offset))
+        return OpticalPath(self.time[span], self.position[span], self.offset, rotation, others)
 
     def known(self, knots: Array) -> Array:
-        """Which knots lie between close glimpses."""
+        """Which knots lie between close samples."""
         before, after, _ = bracket(self.time, knots)
         inside = (knots > self.time[0] - KNOT_STEP) & (knots < self.time[-1] + KNOT_STEP)
         return inside & (self.time[after] - self.time[before] < HOLE)
@@ -83,23 +77,22 @@ def fit_poses(points: Array, shape: Array) -> tuple[Array, Pose]:
     weights = (found[posed] / found[posed].sum(1, keepdims=True))[..., None]
     own, seen = np.nan_to_num(shape), np.nan_to_num(points[posed])
     own_centre, seen_centre = (weights * own).sum(1), (weights * seen).sum(1)
-    spread = (own - own_centre[:, None]) * (weights > 0)
-    rotation = kabsch(spread, seen - seen_centre[:, None])
-    sizes = np.linalg.eigvalsh(spread.swapaxes(1, 2) @ spread)
+    centred = (own - own_centre[:, None]) * (weights > 0)
+    rotation = kabsch(centred, seen - seen_centre[:, None])
+    sizes = np.linalg.eigvalsh(centred.swapaxes(1, 2) @ centred)
     posed[posed] = wide = sizes[:, 1] > SLENDER**2 * sizes[:, 2]
-    return posed, Pose(rotation, seen_centre - Pose(rotation).apply(own_centre))[wide]
+    return posed, Pose.taking(own_centre, seen_centre, rotation)[wide]
 
 
 def distances(points: Array) -> Array:
     """The usual distance between each two markers (markers, markers); NaN for two that are never seen together."""
-    points = points[:: len(points) // 5000 + 1]
-    return np.array(
-        [[_median(length(one - other)) for one in points.swapaxes(0, 1)] for other in points.swapaxes(0, 1)]
-    )
+    markers = points[:: len(points) // 5000 + 1].swapaxes(0, 1)
+    return np.array([[finite_median(length(one - other)) for one in markers] for other in markers])
 
 
-def _median(values: Array) -> float:
-    return float(np.median(kept)) if len(kept := values[np.isfinite(values)]) else np.nan
+def finite_median(values: Array) -> float:
+    """The median of those that are known; NaN if none is."""
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else np.nan
 
 
 def learn_shape(points: Array) -> Array:
@@ -111,13 +104,14 @@ def learn_shape(points: Array) -> Array:
     fullest = points[found.sum(1) == found.sum(1).max()][:2000]
     oddness = np.nansum(np.abs(length(fullest[:, :, None] - fullest[:, None]) - usual), (1, 2))
     shape = fullest[oddness.argmin()]
-    if len(pair := np.flatnonzero(np.isfinite(shape[:, 0]))) == 2:
+    pair = np.flatnonzero(np.isfinite(shape[:, 0]))
+    if len(pair) == 2:
         shape = shape * 0
         shape[pair] = np.outer([-0.5, 0.5], usual[*pair] * X)
     for _ in range(3):
         posed, pose = fit_poses(points, shape)
         if posed.any():
             local = (points[posed] - pose.position[:, None]) @ pose.rotation @ pose.rotation[0].T
-            shape = np.array([[_median(axis) for axis in marker.T] for marker in local.swapaxes(0, 1)])
+            shape = np.array([[finite_median(axis) for axis in marker.T] for marker in local.swapaxes(0, 1)])
     placed = np.isfinite(shape[:, 0])
     return shape - (shape[placed].mean(0) if placed.any() else 0)

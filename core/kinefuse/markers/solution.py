@@ -1,4 +1,4 @@
-"""The solved markers as measurements that the rest of kinefuse takes, with all that is doubtful about them."""
+"""The solved markers as measurements that the rest of kinefuse takes, with all that is uncertain about them."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from kinefuse.arrays import Array, bracket, interpolate, moving_average, spans
 from kinefuse.errors import KinefuseError
-from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY, length
 from kinefuse.markers.bodies import MarkerBody
 from kinefuse.markers.clusters import worn_segments
@@ -16,13 +15,13 @@ from kinefuse.markers.findings import Finding
 from kinefuse.markers.inputs import MarkerInputs
 from kinefuse.markers.plug_in_gait import labels_of, segments_of
 from kinefuse.markers.trace import MarkerTrace
-from kinefuse.markers.triangulation import Triangulation, sampled
+from kinefuse.markers.triangulation import Triangulation, sampled, sigma_of
 from kinefuse.measurements import PoseSamples
 from kinefuse.takes.c3d_file import SYSTEM
 from kinefuse.takes.take import Take
 from kinefuse.vision.camera import Camera
 
-DOUBTFUL, LOST = 0.03, 0.1  # m: the expected errors at which a filled gap is reported, and left empty
+UNCERTAIN, LOST = 0.03, 0.1  # m: the expected errors at which a filled gap is reported, and left empty
 SPIKE = 0.01  # m by which a marker on skin cannot stray for a frame or two
 OUTLIERS = 0.02  # the share of a marker's readings that is worth a word
 JOINT_NOISE = 0.005  # m
@@ -52,16 +51,16 @@ class MarkerSolution:
 
     def positions(self, name: str) -> Array:
         """A marker's positions (frames, 3) on the clock, NaN where unknown."""
-        return _spread_out(self.markers[name], self.clock)
+        return _on_clock(self.markers[name], self.clock)
 
     def resampled(self, samples: PoseSamples, time: Array) -> tuple[Array, Array, Array | None]:
         """Which of other times a marker or body is known at, and its positions and rotations at those."""
         step = self.clock[1] - self.clock[0]
         before, after, _ = bracket(samples.time, time)
         known = np.minimum(np.abs(samples.time[before] - time), np.abs(samples.time[after] - time)) < step
-        if (rotation := samples.rotation) is None:
+        if samples.rotation is None:
             return known, interpolate(samples.time, samples.position, time[known]), None
-        pose = Pose(rotation, samples.position).interpolated(samples.time, time[known])
+        pose = samples.pose.interpolated(samples.time, time[known])
         return known, pose.position, pose.rotation
 
     def applied_to(self, take: Take) -> Take:
@@ -72,35 +71,34 @@ class MarkerSolution:
         return replace(take, observations=(*kept, *solved.values(), *tagged), warnings=take.warnings + self.warnings)
 
 
-def _spread_out(samples: PoseSamples, clock: Array) -> Array:
+def _on_clock(samples: PoseSamples, clock: Array) -> Array:
     points = np.full((len(clock), 3), np.nan)
     points[np.searchsorted(clock, samples.time)] = samples.position
     return points
 
 
 def conclude(
-    gathered: MarkerInputs,
+    inputs: MarkerInputs,
     tracked: Sequence[MarkerBody],
     traces: Sequence[MarkerTrace],
-    fixes: Mapping[str, Triangulation],
+    triangulated: Mapping[str, Triangulation],
     soft: Collection[str],
     fused: bool,
 ) -> MarkerSolution:
     """`soft` names the bodies whose markers sit on skin. Unless the traces are `fused`, their gaps are expected."""
-    clock, findings = gathered.clock, [*gathered.findings]
+    clock, findings = inputs.clock, [*inputs.findings]
     markers: dict[str, PoseSamples] = {}
     bodies: dict[str, PoseSamples] = {}
     candidates: dict[str, list[tuple[Array, Array]]] = {}
     for body, trace in zip(tracked, traces, strict=True):
         if body.name not in soft and (not body.lone or body.imu is not None):
-            source = gathered.tracked[body.name].source if body.name in gathered.tracked else f"{SYSTEM}/{body.name}"
+            source = inputs.tracked[body.name].source if body.name in inputs.tracked else f"{SYSTEM}/{body.name}"
             pose = _samples(source, clock, trace.points[:, -1], trace.covariances[:, -1], _from_rest(body, trace))
             if len(pose):
                 (markers if body.lone else bodies)[body.name] = pose
-        for index, name in enumerate(() if body.name in gathered.tracked else body.markers):
-            points = (
-                _on_skin(trace.points[:, index], fixes[name], clock) if body.name in soft else trace.points[:, index]
-            )
+        for index, name in enumerate(() if body.name in inputs.tracked else body.markers):
+            points = trace.points[:, index]
+            points = _on_skin(points, triangulated[name], clock) if body.name in soft else points
             candidates.setdefault(name, []).append((points, trace.covariances[:, index]))
     for name, found in candidates.items():
         points, covariances = _merged(found)
@@ -108,42 +106,30 @@ def conclude(
         if len(samples):
             markers[name] = markers[name] if len(markers.get(name, ())) == len(samples) else samples
             findings += _gaps(name, samples, clock) if fused else []
-    for name in gathered.tracked.keys() & bodies.keys():
+    for name in inputs.tracked.keys() & bodies.keys():
         findings += _gaps(name, bodies[name], clock)
-    corners = {marker for name in gathered.tracked for marker in gathered.layout.bodies[name].markers}
-    expected = [
-        *gathered.layout.markers,
-        *(marker for body in gathered.layout.bodies.values() for marker in body.markers),
-        *fixes,
-    ]
-    for name in (name for name in dict.fromkeys(expected) if name not in corners):
-        findings += _sightings(name, fixes.get(name), name in markers)
-    labels = labels_of(markers)
-    poses = segments_of({label: _spread_out(markers[name], clock) for label, name in labels.items()}) if labels else {}
-    segments = {}
+    carried = (marker for body in inputs.layout.bodies.values() for marker in body.markers)
+    expected = [*dict.fromkeys([*inputs.layout.markers, *carried, *triangulated])]
+    for name in (name for name in expected if name not in inputs.corners):
+        findings += _sightings(name, triangulated.get(name), name in markers)
+    labels, segments = labels_of(markers), {}
+    poses = segments_of({label: _on_clock(markers[name], clock) for label, name in labels.items()}) if labels else {}
     for name, one in poses.items():
-        if (known := np.isfinite(one.position[:, 0] + one.rotation.sum((1, 2)))).any():
-            segments[name] = PoseSamples.of(
-                f"{SYSTEM}/{name}", clock[known], one.position[known], one.rotation[known], noise=JOINT_NOISE
-            )
-    if not segments and not gathered.suited:
-        segments, remarks = worn_segments({**markers, **bodies}, gathered.height)
+        known = np.isfinite(one.position[:, 0] + one.rotation.sum((1, 2)))
+        if known.any():
+            segments[name] = PoseSamples(f"{SYSTEM}/{name}", clock[known], one[known].numbers(), JOINT_NOISE)
+    if not segments and not inputs.suited:
+        segments, remarks = worn_segments({**markers, **bodies}, inputs.height)
         findings += remarks
-    unsolved = {poses.source for name, poses in gathered.tracked.items() if name not in bodies}
-    markers = {name: markers[name] for name in dict.fromkeys(expected) if name in markers}
-    return MarkerSolution(
-        clock, markers, bodies, segments, gathered.cameras, tuple(findings), gathered.sources - unsolved
-    )
+    unsolved = {poses.source for name, poses in inputs.tracked.items() if name not in bodies}
+    markers = {name: markers[name] for name in expected if name in markers}
+    return MarkerSolution(clock, markers, bodies, segments, inputs.cameras, tuple(findings), inputs.sources - unsolved)
 
 
 def _from_rest(body: MarkerBody, trace: MarkerTrace) -> Array:
     """A lone marker has no axes of its own, so its rotation is counted from the first that is known."""
     known = np.isfinite(trace.rotation[:, 0, 0])
     return trace.rotation @ trace.rotation[known.argmax()].T if body.lone else trace.rotation
-
-
-def _sigma(covariances: Array) -> Array:
-    return np.sqrt(np.abs(np.einsum("...ii", covariances)))
 
 
 def _limit(sigma: Array, floor: float) -> float:
@@ -154,12 +140,11 @@ def _limit(sigma: Array, floor: float) -> float:
 def _samples(
     source: str, clock: Array, points: Array, covariances: Array, rotation: Array | None = None
 ) -> PoseSamples:
-    sigma = _sigma(covariances)
+    sigma = sigma_of(covariances)
     known = np.isfinite(points[:, 0]) & (sigma < _limit(sigma, LOST))
     known &= rotation is None or np.isfinite(rotation[:, 0, 0])
-    return PoseSamples.of(
-        source, clock[known], points[known], None if rotation is None else rotation[known], covariances[known], 0.01
-    )
+    rotation = None if rotation is None else rotation[known]
+    return PoseSamples.of(source, clock[known], points[known], rotation, covariances[known], 0.01)
 
 
 def _merged(found: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
@@ -167,15 +152,16 @@ def _merged(found: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
     if len(found) == 1:
         return found[0]
     points, covariances = (np.array(part) for part in zip(*found, strict=True))
-    weights = np.nan_to_num(1 / (_sigma(covariances) ** 2 + 1e-12))
+    weights = np.nan_to_num(1 / (sigma_of(covariances) ** 2 + 1e-12))
     total = np.where(weights.any(0), weights.sum(0), np.nan)
     return (np.nan_to_num(points) * weights[..., None]).sum(0) / total[:, None], IDENTITY / (3 * total[:, None, None])
 
 
-def _on_skin(rigid: Array, fixes: Triangulation, clock: Array) -> Array:
+def _on_skin(rigid: Array, triangulated: Triangulation, clock: Array) -> Array:
     """Add how far the marker is from its place on the rigid cluster. Across a gap that changes evenly, with no pop."""
-    slip = sampled(fixes, clock)[0] - rigid
-    if not (seen := np.isfinite(slip[:, 0])).any():
+    slip = sampled(triangulated, clock)[0] - rigid
+    seen = np.isfinite(slip[:, 0])
+    if not seen.any():
         return rigid
     slip = interpolate(clock[seen], slip[seen], clock)
     usual = np.median(sliding_window_view(np.pad(slip, ((2, 2), (0, 0)), "edge"), 5, 0), 2)
@@ -183,33 +169,28 @@ def _on_skin(rigid: Array, fixes: Triangulation, clock: Array) -> Array:
 
 
 def _gaps(name: str, samples: PoseSamples, clock: Array) -> Iterator[Finding]:
-    sigma = _sigma(samples.covariance)
-    if when := spans(samples.time, sigma > _limit(sigma, DOUBTFUL), 0.5):
-        yield Finding(
-            "doubtful", name, f"is filled in {{when}}, and may be {100 * sigma.max():.0f} cm off there.", when
-        )
-    if when := [
-        span for span in spans(clock, np.isnan(_spread_out(samples, clock)[:, 0]), 0.5) if span[1] - span[0] > 0.05
-    ]:
-        yield Finding(
-            "lost", name, "is seen too poorly to be placed {when}, and is left empty there. Add a camera.", when
-        )
+    sigma = sigma_of(samples.covariance)
+    if when := spans(samples.time, sigma > _limit(sigma, UNCERTAIN), 0.5):
+        text = f"is filled in {{when}}, and may be {100 * sigma.max():.0f} cm off there."
+        yield Finding("doubtful", name, text, when)
+    empty = spans(clock, np.isnan(_on_clock(samples, clock)[:, 0]), 0.5)
+    if when := [(start, end) for start, end in empty if end - start > 0.05]:
+        text = "is seen too poorly to be placed {when}, and is left empty there. Add a camera."
+        yield Finding("lost", name, text, when)
 
 
-def _sightings(name: str, fixes: Triangulation | None, solved: bool) -> Iterator[Finding]:
-    if fixes is None or not len(fixes.time):
+def _sightings(name: str, triangulated: Triangulation | None, solved: bool) -> Iterator[Finding]:
+    if triangulated is None or not len(triangulated.time):
         yield Finding("unseen", name, "is never seen, and has no track. Check that it is lit and faces a camera.")
         return
     if not solved:
         text = "is never seen from two directions that agree, and has no track. Move the cameras apart, or add one."
         yield Finding("degenerate", name, text)
-    elif when := [span for span in spans(fixes.time, fixes.degenerate) if span[1] - span[0] > 0.1]:
-        yield Finding(
-            "degenerate",
-            name,
-            "is seen from nearly one direction only {when}, which leaves its distance open. Move the cameras apart.",
-            when,
-        )
-    if (share := fixes.rejected.sum() / max(fixes.rejected.sum() + np.isfinite(fixes.misses).sum(), 1)) > OUTLIERS:
+    elif when := [span for span in spans(triangulated.time, triangulated.degenerate) if span[1] - span[0] > 0.1]:
+        text = "is seen from nearly one direction only {when}, which leaves its distance open. Move the cameras apart."
+        yield Finding("degenerate", name, text, when)
+    rejected = triangulated.rejected.sum()
+    share = rejected / max(rejected + np.isfinite(triangulated.residuals).sum(), 1)
+    if share > OUTLIERS:
         text = f"has {share:.0%} of readings that contradict the others, {{when}}. Look for reflections."
-        yield Finding("outliers", name, text, spans(fixes.time, np.any(fixes.rejected, axis=1), 0.5))
+        yield Finding("outliers", name, text, spans(triangulated.time, np.any(triangulated.rejected, axis=1), 0.5))

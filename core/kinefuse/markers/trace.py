@@ -26,11 +26,8 @@ class MarkerTrace:
     @classmethod
     def unknown(cls, time: Array, markers: int) -> "MarkerTrace":
         """To be filled in."""
-        count = len(time)
-        return cls(
-            time,
-            *(np.full(shape, np.nan) for shape in ((count, markers + 1, 3), (count, markers + 1, 3, 3), (count, 3, 3))),
-        )
+        shapes = (markers + 1, 3), (markers + 1, 3, 3), (3, 3)
+        return cls(time, *(np.full((len(time), *shape), np.nan) for shape in shapes))
 
     @classmethod
     def of_poses(cls, time: Array, poses: PoseSamples, markers: int) -> "MarkerTrace":
@@ -46,16 +43,11 @@ class MarkerTrace:
     @classmethod
     def joined(cls, traces: Sequence["MarkerTrace"]) -> "MarkerTrace":
         """One after the other."""
-        return cls(
-            *map(
-                np.concatenate,
-                zip(*((one.time, one.points, one.covariances, one.rotation) for one in traces), strict=True),
-            )
-        )
+        return cls(*map(np.concatenate, zip(*(vars(one).values() for one in traces), strict=True)))
 
     def fill(self, frames: Array | slice, solved: SolvedChain, *, imu_clock: bool = False) -> None:
         """From a graph's solution. The times are the cameras', or with `imu_clock` the IMU's."""
-        time = self.time[frames] - imu_clock * solved.chain.state.constants[DELAY].sum()
+        time = self.time[frames] - (solved.chain.state.constants[DELAY].sum() if imu_clock else 0)
         for index, offset in enumerate([*(mark.offset for mark in solved.chain.marks), np.zeros(3)]):
             self.points[frames, index], self.covariances[frames, index] = solved.points(time, offset)
         self.rotation[frames] = solved.chain.rotations(time) if solved.chain.model.size == SIZE else np.nan

@@ -11,9 +11,9 @@ from kinefuse.estimation.kalman import DivergenceError
 from kinefuse.markers.bodies import MarkerBody
 from kinefuse.markers.detectors import Detectors, MarkerReadings
 from kinefuse.markers.findings import Finding
-from kinefuse.markers.graph.batch import STRAINED, SolvedChain, solve_batch
+from kinefuse.markers.graph.batch import MAX_NOISE_SCALE, SolvedChain, solve_batch
 from kinefuse.markers.graph.chain import Chain
-from kinefuse.markers.graph.fixed_lag import WILD, FixedLag
+from kinefuse.markers.graph.fixed_lag import GROSS, FixedLag
 from kinefuse.markers.graph.joint_factors import support
 from kinefuse.markers.graph.optimizer import FactorGraph
 from kinefuse.markers.graph.state import KNOT_STEP
@@ -69,10 +69,9 @@ class Tracer:
             imu = body.imu.select(slice(*np.searchsorted(body.imu.time, [start + 1e-9, end + 1e-9])))
             parts.append(smoother.update([self.seen[name].during(start, end) for name in body.markers], imu, end))
             self.progress((index + number / len(edges)) / count)
-        if smoother.misfits:
-            self.findings.append(
-                Finding("misfit", body.name, _MISFIT[True], [(time, time) for time in smoother.misfits])
-            )
+        if smoother.disagreements:
+            when = [(time, time) for time in smoother.disagreements]
+            self.findings.append(Finding("misfit", body.name, _MISFIT[True], when))
         whole = MarkerTrace.joined(parts)
         return MarkerTrace(clock, *(part[: len(clock)] for part in (whole.points, whole.covariances, whole.rotation)))
 
@@ -103,10 +102,8 @@ class Tracer:
             traces[body.name].fill_markers(*self._triangulated(body))  # a body with no pose may still show some markers
             if when := spans(clock, misfits[body.name], 0.5):
                 self.findings.append(Finding("misfit", body.name, _MISFIT[body.imu is not None], when))
-        self.findings.extend(
-            Finding("setup", a, f"and {b} turn about no common point, so that joint is left out.")
-            for a, b in sorted(loose)
-        )
+        for a, b in sorted(loose):
+            self.findings.append(Finding("setup", a, f"and {b} turn about no common point, so that joint is left out."))
         return list(traces.values())
 
     def smoothed_where_unfit(
@@ -122,7 +119,8 @@ class Tracer:
             return list(traces)
         smoothed, found = tracked(take, progress=lambda _: self.progress(1.0))[0], {}
         for poses in smoothed.observations:
-            if isinstance(poses, PoseSamples) and poses.system == SYSTEM and (name := poses.sensor) in unfit:
+            if isinstance(poses, PoseSamples) and poses.system == SYSTEM and poses.sensor in unfit:
+                name = poses.sensor
                 found[name] = MarkerTrace.of_poses(self.clock, poses, len(tagged[name].markers))
                 if tagged[name].imu is None or setup_of(smoothed).bodies[name].mounting:
                     self.findings.remove(unfit[name])
@@ -134,10 +132,10 @@ class Tracer:
         """The chain's solution, and at which times it does not fit. An IMU that mostly does not is left out."""
         try:
             found = solve_batch(FactorGraph(self.detectors, [chain]), progress)[1]
-            misfit = self._misfit(found[0], time)
+            misfit = self._unfit(found[0], time)
         except (DivergenceError, np.linalg.LinAlgError):
             found, misfit = [], np.ones(len(time), bool)
-        if body.imu is not None and 2 * misfit.sum() > len(time) and (body.lone or body.glimpses.rotation is not None):
+        if body.imu is not None and 2 * misfit.sum() > len(time) and (body.lone or body.optical.rotation is not None):
             blind, knots = replace(body, imu=None), chain.model.knots
             parts = (self._solved(blind, part, time, progress) for part in blind.chains(self.seen, knots[0], knots[-1]))
             found = [one for part, _ in parts for one in part]
@@ -146,18 +144,18 @@ class Tracer:
     def _covered(self, frames: Array, knots: Array) -> Array:
         return frames[(self.clock[frames] > knots[0] - 1e-4) & (self.clock[frames] < knots[-1] + 1e-4)]
 
-    def _misfit(self, solved: SolvedChain, time: Array) -> Array:
-        """When the solution overrules most readings for longer than a moment, or follows them only under strain."""
+    def _unfit(self, solved: SolvedChain, time: Array) -> Array:
+        """When the solution overrules most readings for longer than a moment, or follows them only by a wild motion."""
         knots = solved.chain.model.knots
-        bad = solved.chain.looseness[:, 1] > STRAINED
-        wild, frames = np.zeros((2, len(bad)))
+        bad = solved.chain.noise_scale[:, 1] > MAX_NOISE_SCALE
+        gross, frames = np.zeros((2, len(bad)))
         for mark in solved.chain.marks:
-            sizes = np.abs(solved.misses(mark, self.detectors))
+            sizes = np.abs(solved.residuals(mark, self.detectors))
             # A third, since a position that is wrong along one axis is wrong.
-            far = 3 * (sizes > WILD).sum(1) >= np.isfinite(sizes).sum(1)
-            wild += np.histogram(mark.seen.time[far], knots)[0]
+            far = 3 * (sizes > GROSS).sum(1) >= np.isfinite(sizes).sum(1)
+            gross += np.histogram(mark.seen.time[far], knots)[0]
             frames += np.histogram(mark.seen.time, knots)[0]
-        overruled = 2 * wild > frames
+        overruled = 2 * gross > frames
         bad[1:-1] |= overruled[:-2] & overruled[1:-1] & overruled[2:]
         return bad[np.clip(np.searchsorted(knots, time) - 1, 0, len(bad) - 1)]
 
@@ -167,7 +165,6 @@ def _ties(bodies: Sequence[MarkerBody], joints: Sequence[tuple[str, str]]) -> di
     ties: dict[tuple[str, str], Array | None] = dict.fromkeys(joints)
     for a, b in combinations(bodies, 2):
         if shared := [marker for marker in a.markers if marker in b.markers]:
-            ties[a.name, b.name] = np.array(
-                [one.shape[[one.markers.index(marker) for marker in shared]].mean(0) for one in (a, b)]
-            )
+            middles = [one.shape[list(map(one.markers.index, shared))].mean(0) for one in (a, b)]
+            ties[a.name, b.name] = np.array(middles)
     return ties

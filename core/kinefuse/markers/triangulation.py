@@ -22,7 +22,7 @@ class Triangulation:
     time: Array  # (frames,) seconds
     position: Array  # (frames, 3) metres; NaN where the readings fix no point
     covariance: Array  # (frames, 3, 3) m²
-    misses: Array  # (frames, detectors) residuals in standard deviations; NaN where unseen or rejected
+    residuals: Array  # (frames, detectors) residuals in standard deviations; NaN where unseen or rejected
     rejected: Array  # (frames, detectors) the outliers
     degenerate: Array  # (frames,) three or more planes that nearly share a line
     noise: Array  # (detectors,) as the residuals show it
@@ -35,8 +35,13 @@ class Triangulation:
 
     @property
     def sigma(self) -> Array:
-        """(frames,) metres: the expected distance from the truth."""
-        return np.sqrt(np.einsum("fii->f", self.covariance))
+        """(frames,) metres."""
+        return sigma_of(self.covariance)
+
+
+def sigma_of(covariance: Array) -> Array:
+    """The expected distance from the truth, of points with this `covariance` (..., 3, 3)."""
+    return np.sqrt(np.abs(np.einsum("...ii", covariance)))
 
 
 def triangulate(seen: MarkerReadings, detectors: Detectors) -> Triangulation:
@@ -45,24 +50,26 @@ def triangulate(seen: MarkerReadings, detectors: Detectors) -> Triangulation:
     The stated noise is scaled to the residuals, if there are enough of them.
     """
     used = np.isfinite(seen.readings)
-    position, covariance, misses, sound = _intersect(seen, used, detectors)
-    scale = _noise_scale(misses[sound])
+    position, covariance, residuals, sound = _intersect(seen, used, detectors)
+    scale = _noise_scale(residuals[sound])
     degenerate = ~sound & (used.sum(1) >= 3) & ~_one_housing(used, detectors)
-    while len(frames := np.flatnonzero(sound & (np.abs(np.nan_to_num(misses)).max(1, initial=0) > OUTLIER * scale))):
-        used[frames, np.abs(np.nan_to_num(misses[frames])).argmax(1)] = False
-        position[frames], covariance[frames], misses[frames], sound[frames] = _intersect(
-            seen[frames], used[frames], detectors
-        )
+    while True:
+        sizes = np.abs(np.nan_to_num(residuals))
+        frames = np.flatnonzero(sound & (sizes.max(1, initial=0) > OUTLIER * scale))
+        if not len(frames):
+            break
+        used[frames, sizes[frames].argmax(1)] = False
+        again = _intersect(seen[frames], used[frames], detectors)
+        position[frames], covariance[frames], residuals[frames], sound[frames] = again
         # Three planes always meet, so they cannot show that the right one was dropped; nor can a minority.
         kept = used[frames].sum(1)
         sound[frames] &= (kept > 3) & (2 * kept > np.isfinite(seen.readings[frames]).sum(1))
         if len(frames) > len(seen) / 20:
-            scale = min(scale, _noise_scale(misses[sound]))
-    position[~sound], misses[~sound] = np.nan, np.nan
+            scale = min(scale, _noise_scale(residuals[sound]))
+    position[~sound], residuals[~sound] = np.nan, np.nan
     rejected = np.isfinite(seen.readings) & ~used
-    return Triangulation(
-        seen.time, position, covariance * scale**2, misses / scale, rejected, degenerate, seen.noise * scale
-    )
+    covariance, residuals, noise = covariance * scale**2, residuals / scale, seen.noise * scale
+    return Triangulation(seen.time, position, covariance, residuals, rejected, degenerate, noise)
 
 
 def _one_housing(used: Array, detectors: Detectors) -> Array:
@@ -88,9 +95,9 @@ def _intersect(seen: MarkerReadings, used: Array, detectors: Detectors) -> tuple
     direct, covariance, strengths = _least_squares(rows)
     position = position if len(detectors.centres) else direct
     leverage = np.einsum("fdi,fdi->fd", rows[..., :3] @ covariance, rows[..., :3])
-    misses = -(rotate(rows[..., :3], position) + rows[..., 3]) / np.sqrt(np.maximum(1 - leverage, 1e-4))
+    residuals = -(rotate(rows[..., :3], position) + rows[..., 3]) / np.sqrt(np.maximum(1 - leverage, 1e-4))
     sound = (strengths[:, 0] * MAX_DILUTION**2 > strengths[:, 2]) & ~(used & (depth <= NEAREST)).any(1)
-    return position, covariance, np.where(used, misses, np.nan), sound
+    return position, covariance, np.where(used, residuals, np.nan), sound
 
 
 def _least_squares(planes: Array) -> tuple[Array, Array, Array]:
@@ -101,14 +108,15 @@ def _least_squares(planes: Array) -> tuple[Array, Array, Array]:
     return -rotate(covariance, gram[:, :3, 3]), covariance, np.linalg.eigvalsh(information)
 
 
-def _noise_scale(misses: Array) -> float:
+def _noise_scale(residuals: Array) -> float:
     """The true noise over the stated one, from the quietest quarter of the frames, which outliers spare."""
-    count = np.isfinite(misses).sum(1)
-    if (telling := count > 3).sum() < 20:
+    count = np.isfinite(residuals).sum(1)
+    telling = count > 3
+    if telling.sum() < 20:
         return 1.0
-    spread = 2 / (9 * (count[telling] - 3))  # Wilson and Hilferty: the cube root of χ² is close to normal
-    quartile = (1 - spread + _QUARTILE * np.sqrt(spread)) ** 3
-    return max(float(np.sqrt(np.quantile(np.nanmean(misses[telling] ** 2, 1) / quartile, 0.25))), LEAST_NOISE)
+    variance = 2 / (9 * (count[telling] - 3))  # Wilson and Hilferty: the cube root of χ² is close to normal
+    quartile = (1 - variance + _QUARTILE * np.sqrt(variance)) ** 3
+    return max(float(np.sqrt(np.quantile(np.nanmean(residuals[telling] ** 2, 1) / quartile, 0.25))), LEAST_NOISE)
 
 
 def triangulate_any(seen: MarkerReadings, detectors: Detectors) -> Triangulation:
@@ -127,10 +135,10 @@ def _synchronized(seen: MarkerReadings) -> MarkerReadings:
     return MarkerReadings(seen.time, readings, seen.noise)
 
 
-def sampled(fixes: Triangulation, time: Array) -> tuple[Array, Array]:
+def sampled(triangulated: Triangulation, time: Array) -> tuple[Array, Array]:
     """Positions (frames, 3) and their sigmas at other times; NaN in gaps."""
-    found = fixes.found
-    rows = _between_neighbours(fixes.time[found], np.column_stack([fixes.position, fixes.sigma])[found], time)
+    found, rows = triangulated.found, np.column_stack([triangulated.position, triangulated.sigma])
+    rows = _between_neighbours(triangulated.time[found], rows[found], time)
     return rows[:, :3], rows[:, 3]
 
 

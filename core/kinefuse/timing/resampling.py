@@ -29,7 +29,7 @@ def tick_count(seconds: float) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Ticks:
-    """What each tracker felt during the step that ends at each tick, in its axes at that tick."""
+    """What each tracker measured during the step that ends at each tick, in its axes at that tick."""
 
     segments: tuple[str, ...]
     time: Array  # (ticks,) seconds

@@ -1,6 +1,6 @@
 """From sightings, IMU samples and the head's pose to the pose of each body in a set-up. It has no clock of its own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from kinefuse.measurements import ImuSamples, OrientationSamples, PoseSamples, S
 from kinefuse.timing.resampling import Synchronizer, Ticks, tick_count
 from kinefuse.tracking.feet.head_camera import HEAD_WAIT, HeadCamera
 from kinefuse.tracking.pictures import Picture, SizeCheck, pictures_in
-from kinefuse.tracking.rigid.filter import COASTING
+from kinefuse.tracking.rigid.filter import DAMPING_SIGMA
 from kinefuse.tracking.rigid.tracker import ALIGN_SPAN, OUT_OF_SIGHT, BodyTracker, PoseEstimate
 from kinefuse.vision.pnp import CameraView
 from kinefuse.vision.setup import SYSTEM, Setup, Tag
@@ -46,21 +46,19 @@ def require_ready(setup: Setup) -> None:
 
 
 class SetupTracker:
-    """With `hindsight` it gives nothing for the fixed cameras' bodies, and their filters keep their steps."""
+    """With `smoothing` it gives nothing for the fixed cameras' bodies, and their filters keep their steps."""
 
-    def __init__(self, setup: Setup, *, hindsight: bool = False) -> None:
+    def __init__(self, setup: Setup, *, smoothing: bool = False) -> None:
         require_ready(setup)
         self._setup, self._sizes = setup, SizeCheck()
         self._cameras = {name: (number, camera) for number, (name, camera) in enumerate(setup.fixed.items())}
         self.worn = HeadCamera(setup, self._sizes) if setup.worn else None
         delays = np.array([camera.delay for camera in setup.fixed.values()])
-        self.bodies = {
-            name: BodyTracker(
-                delays, body.mounting if body.imu else None, eased=name not in SEGMENTS, hindsight=hindsight
-            )
-            for name, body in setup.bodies.items()
-            if self._cameras and not (self.worn and name in self.worn.feet)
-        }
+        self.bodies: dict[str, BodyTracker] = {}
+        for name, body in setup.bodies.items():
+            if self._cameras and not (self.worn and name in self.worn.feet):
+                mounting = body.mounting if body.imu else None
+                self.bodies[name] = BodyTracker(delays, mounting, eased=name not in SEGMENTS, smoothing=smoothing)
         self.imus = {body.imu: name for name, body in setup.bodies.items() if body.imu}
         self.latest: dict[str, PoseEstimate] = {}
         self._synchronizers: dict[str, Synchronizer] = {}
@@ -76,9 +74,9 @@ class SetupTracker:
         self._now = now
         for one in samples:
             if isinstance(one, ImuSamples | OrientationSamples) and one.source in self.imus:
-                self._feel(self.imus[one.source], one)
+                self._add_imu(self.imus[one.source], one)
             elif isinstance(one, PoseSamples) and self.worn and one.source == self.worn.head:
-                self.worn.hear(one)
+                self.worn.add_head(one)
         pictures = pictures_in(one for one in samples if isinstance(one, Sightings))
         estimates: dict[str, list[PoseEstimate]] = {}
         if self.worn:
@@ -87,7 +85,7 @@ class SetupTracker:
         for name, tracker in self.bodies.items():
             if leader and not tracker.inertial:
                 tracker.delays = leader.delays
-            views = [view for picture in pictures if (view := self._view(name, picture))]
+            views = list(filter(None, (self._view(name, picture) for picture in pictures)))
             estimates[name] = tracker.update(views, self._ticks.get(name), now)
         self.latest |= {name: found[-1] for name, found in estimates.items() if found}
         return estimates
@@ -97,7 +95,7 @@ class SetupTracker:
         batches = []
         for name, found in estimates.items():
             if name in SEGMENTS and name in self.bodies:
-                found = [one for one in found if np.trace(one.covariance) < COASTING**2]
+                found = [one for one in found if np.trace(one.covariance) < DAMPING_SIGMA**2]
             if found:
                 batches.append(as_samples(self.source(name), found))
         return batches
@@ -115,7 +113,7 @@ class SetupTracker:
     def warnings(self) -> list[str]:
         """What the user should do now."""
         warnings = self._sizes.warnings()
-        if self.worn and self._now - self.worn.heard > HEAD_WAIT:
+        if self.worn and self._now - self.worn.head_time > HEAD_WAIT:
             warnings.append(f"No pose of the head arrives from {self.worn.head}. Start that system.")
         elif self.worn and not self.worn.camera.placed:
             warnings.append("Stand still and look at your feet. Nod, and turn your head, with both tags in view.")
@@ -140,7 +138,7 @@ class SetupTracker:
             setup = setup.with_cameras(*(replace(camera, delay=delays[n]) for n, camera in self._cameras.values()))
         return setup
 
-    def _feel(self, name: str, samples: ImuSamples | OrientationSamples) -> None:
+    def _add_imu(self, name: str, samples: ImuSamples | OrientationSamples) -> None:
         old = self._ticks.get(name)
         if name not in self._synchronizers or (old and samples.time[0] - old.time[-1] > ALIGN_SPAN):
             self._synchronizers[name], old = Synchronizer({samples.source: name}, float(samples.time[0])), None
@@ -148,7 +146,7 @@ class SetupTracker:
         if new := self._synchronizers[name].ready():
             self._ticks[name] = (old.then(new) if old else new)[-tick_count(ALIGN_SPAN + 1) :]
             if self.worn and name in self.worn.feet:
-                self.worn.feet[name].feel(new)
+                self.worn.feet[name].add_ticks(new)
 
     def _view(self, name: str, picture: Picture) -> tuple[int, float, CameraView] | None:
         tags = [tag for tag in self._setup.bodies[name].tags if tag.name in picture.tags]
@@ -157,25 +155,24 @@ class SetupTracker:
         (number, camera), steps = self._cameras[picture.camera], getattr(self.bodies[name].filter, "steps", None)
         found: list[tuple[Tag, Array, float]] = []
         for tag in tags:
-            if len(twins := picture.tags[tag.name]) == 1:
+            twins = picture.tags[tag.name]
+            if len(twins) == 1:
                 delay = self.bodies[name].delays[number]
                 self._sizes.compare(name, tag, picture.stamp - delay, CameraView(camera, tag.corners, twins[0][0]))
-            misses = [0.0] * len(twins)
+            distances = [0.0] * len(twins)
             if steps:
-                middle = steps[-1].moment.pose().apply(tag.pose.position)
+                middle = steps[-1].nav.pose().apply(tag.pose.position)
                 rays = camera.rays(np.array([corners.mean(0) for corners, _ in twins]))
-                misses = length(rays * length(middle - camera.position) + camera.position - middle).tolist()
+                distances = length(rays * length(middle - camera.position) + camera.position - middle).tolist()
             elif len(twins) > 1:
                 continue
-            (corners, depth), miss = min(zip(twins, misses, strict=True), key=lambda pair: pair[1])
-            if not steps or miss < STRAY + MAX_SPEED * max(picture.stamp - camera.delay - steps[-1].seen, 0):
-                found.append((tag, corners, miss))
+            (corners, depth), distance = min(zip(twins, distances, strict=True), key=lambda pair: pair[1])
+            if not steps or distance < STRAY + MAX_SPEED * max(picture.stamp - camera.delay - steps[-1].seen, 0):
+                found.append((tag, corners, distance))
                 if depth:
-                    sized = camera.local(
-                        CameraView(camera, tag.corners, corners).guesses()[0].apply(tag.pose.position)
-                    )[2]
-                    self._sizes.add(name, tag, float(depth / sized))
-        found = [one for one in found if one[2] < STRAY + min(miss for *_, miss in found)]
+                    middle = CameraView(camera, tag.corners, corners).ippe_poses()[0].apply(tag.pose.position)
+                    self._sizes.add(name, tag, float(depth / camera.local(middle)[2]))
+        found = [one for one in found if one[2] < STRAY + min(distance for *_, distance in found)]
         if not found:
             return None
         found.sort(key=lambda one: -one[1].std(0).prod())
@@ -183,10 +180,8 @@ class SetupTracker:
         return number, picture.stamp, CameraView(camera, points, pixels, 4)
 
 
-def as_samples(source: str, estimates: Iterable[PoseEstimate]) -> PoseSamples:
+def as_samples(source: str, estimates: Sequence[PoseEstimate]) -> PoseSamples:
     """Estimates as one batch."""
-    time, poses, covariance, turns = zip(
-        *((e.time, e.pose, e.covariance, e.turn_noise) for e in estimates), strict=True
-    )
-    pose = stacked(list(poses))
-    return PoseSamples.of(source, np.array(time), pose.position, pose.rotation, np.array(covariance), np.array(turns))
+    pose, time = stacked([one.pose for one in estimates]), np.array([one.time for one in estimates])
+    covariance, turn_noise = np.array([one.covariance for one in estimates]), [one.turn_noise for one in estimates]
+    return PoseSamples.of(source, time, pose.position, pose.rotation, covariance, np.array(turn_noise))

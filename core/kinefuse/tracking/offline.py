@@ -1,8 +1,9 @@
-"""Track bodies in recordings, and again from a take's sightings: as the live capture did, or with hindsight."""
+"""Track bodies in recordings, and again from a take's sightings: as the live capture did, or smoothed."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from kinefuse.tracking.rigid.tracker import OUT_OF_SIGHT, BodyTracker, PoseEstim
 from kinefuse.vision.detection import Spotter
 from kinefuse.vision.feeds import is_device
 from kinefuse.vision.feeds.frames import Frame
-from kinefuse.vision.feeds.multi import Guide, Look, watch
+from kinefuse.vision.feeds.multi import Guide, watch
 from kinefuse.vision.preview import Preview
 from kinefuse.vision.setup import SYSTEM, Setup, setup_from_json
 
@@ -37,24 +38,20 @@ def sightings_in(setup: Setup, sources: Mapping[str, str], guide: Guide, start: 
     found: dict[str, list[Sightings]] = defaultdict(list)
     firsts: dict[str, float] = {}
 
-    def looking(name: str) -> Look:
-        spotter = Spotter(setup, name)
-
-        def look(frame: Frame, preview: Preview | None) -> None:
-            firsts.setdefault(name, frame.time)
-            for samples in spotter.spot(frame):
-                found[samples.source].append(samples)
-            if preview:
-                preview.show(frame, spotter.found, spotter.blobs)
-
-        return look
+    def look(name: str, spotter: Spotter, frame: Frame, preview: Preview | None) -> None:
+        firsts.setdefault(name, frame.time)
+        for samples in spotter.spot(frame):
+            found[samples.source].append(samples)
+        if preview:
+            preview.show(frame, spotter.found, spotter.blobs)
 
     chosen = {name: setup.source(name, sources) for name in sources or setup.cameras}
     if live := [name for name, source in chosen.items() if is_device(source)]:
         raise KinefuseError(
             f"{live[0]} is a camera, and this reads recordings. Give one as {live[0]}=FILE, or track live."
         )
-    watch({name: (source, None, looking(name)) for name, source in chosen.items()}, np.inf, guide, lambda _: (0, ""))
+    feeds = {name: (source, None, partial(look, name, Spotter(setup, name))) for name, source in chosen.items()}
+    watch(feeds, np.inf, guide, lambda _: (0, ""))
     if not found:
         raise KinefuseError(
             f"No body's tag was found. Check their numbers and their family ({setup.family}), and look at the previews."
@@ -67,9 +64,8 @@ def sightings_in(setup: Setup, sources: Mapping[str, str], guide: Guide, start: 
 def rounds(take: Take, setup: Setup, interval: float = ROUND) -> Iterator[tuple[list[Samples], float]]:
     """What tracking needs of a take, in the order that it arrived, and the time after each batch."""
     needed = {body.imu for body in setup.bodies.values()} | set(setup.worn.values())
-    sources = [
-        one for one in (*take.measurements, *take.observations) if one.source in needed or isinstance(one, Sightings)
-    ]
+    recorded = (*take.measurements, *take.observations)
+    sources = [one for one in recorded if one.source in needed or isinstance(one, Sightings)]
     if not sources:
         return
     start, end = min(one.time[0] for one in sources), max(one.time[-1] for one in sources)
@@ -94,34 +90,36 @@ def tracked(take: Take, setup: Setup | None = None, progress: Progress = unheard
         progress((now - take.start) / span / 2)
         first.update(samples, now)
     setup = first.learned()
-    second = SetupTracker(setup, hindsight=True)
+    second = SetupTracker(setup, smoothing=True)
     for name, tracker in second.bodies.items():
         tracker.gyro_bias = first.bodies[name].gyro_bias
     if first.worn and second.worn:
         for name, foot in second.worn.feet.items():
-            foot.imu.lever = first.worn.feet[name].imu.lever
+            foot.imu.lever_arm = first.worn.feet[name].imu.lever_arm
 
     found: dict[str, list[PoseSamples]] = {name: [] for name in setup.bodies}
     smoothed_at = take.start
+
+    def keep(estimates: Mapping[str, list[PoseEstimate]]) -> None:
+        for name, new in estimates.items():
+            if new:
+                found[name].append(as_samples(second.source(name), new))
+
     for samples, now in rounds(take, setup, 2 * STEP if setup.worn else ROUND):
         progress(min(((now - take.start) / span + learning) / (1 + learning), 1))
-        estimates = second.update(samples, now)
+        keep(second.update(samples, now))
         if now - smoothed_at > _CHUNK:
             smoothed_at = now
-            estimates |= {name: _smoothed(tracker, _OVERLAP) for name, tracker in second.bodies.items()}
-        for name, new in estimates.items():
-            found[name] += [as_samples(second.source(name), new)] if new else []
-    for name, tracker in second.bodies.items():
-        found[name] += [as_samples(second.source(name), new)] if (new := _smoothed(tracker, 0)) else []
+            keep({name: _smoothed(tracker, _OVERLAP) for name, tracker in second.bodies.items()})
+    keep({name: _smoothed(tracker, 0) for name, tracker in second.bodies.items()})
 
     poses = [joined(batches) for batches in found.values() if batches]
     stale = {second.source(name) for name in found}
     observations: Sequence[Samples] = [one for one in take.observations if one.source not in stale]
     warnings = [f"{name} was never seen. Check its tags' numbers and family." for name in found if not found[name]]
     warnings += (first if learning else second).warnings()
-    return replace(
-        take, observations=(*observations, *poses), setups={**take.setups, SYSTEM: setup.to_json()}
-    ), warnings
+    setups = {**take.setups, SYSTEM: setup.to_json()}
+    return replace(take, observations=(*observations, *poses), setups=setups), warnings
 
 
 def paths_in(
@@ -144,13 +142,13 @@ def paths_in(
 
 
 def _smoothed(tracker: BodyTracker, keep: float) -> list[PoseEstimate]:
-    """Poses that rest on a fix or on the IMU; the last of each tick."""
+    """Poses that rest on an observation or on the IMU; the last of each tick."""
     if not tracker.filter:
         return []
-    steps, poses = tracker.filter.smoothed(keep)
+    steps, poses = tracker.filter.smooth(keep)
     useful = {
         step.tick: index
         for index, step in enumerate(steps)
-        if step.accepted or (step.flown and step.tick * STEP - step.seen < 25 * OUT_OF_SIGHT)
+        if step.accepted or (step.inertial and step.tick * STEP - step.seen < 25 * OUT_OF_SIGHT)
     }
     return [estimate_of(steps[index], poses[index], tick * STEP) for tick, index in useful.items()]

@@ -40,10 +40,8 @@ def pictures_in(sightings: Iterable[Sightings]) -> list[Picture]:
         tags = defaultdict(list)
         for marker, values in markers.items():
             if len(values) == 8:
-                depth = markers.get(marker + DEPTH)
-                tags[marker.partition(".")[0]].append(
-                    (values.reshape(4, 2), None if depth is None else float(depth[-1]))
-                )
+                depth = float(markers[marker + DEPTH][-1]) if marker + DEPTH in markers else None
+                tags[marker.partition(".")[0]].append((values.reshape(4, 2), depth))
         blobs = [values for marker, values in markers.items() if marker.startswith(BLOB) and len(values) == 3]
         pictures.append(Picture(camera, stamp, dict(tags), np.reshape(blobs, (-1, 3))))
     return pictures
@@ -55,14 +53,13 @@ class SizeCheck:
     def __init__(self) -> None:
         self._factors: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=3 * _ENOUGH))
         self._tags: dict[str, Tag] = {}
-        self._views: dict[int, deque[tuple[float, CameraView]]] = defaultdict(
-            lambda: deque(maxlen=16)
-        )  # by tag, with times
+        self._views: dict[int, deque[tuple[float, CameraView]]] = defaultdict(lambda: deque(maxlen=16))  # by tag
         self._compared: dict[str, float] = {}
 
     def compare(self, body: str, tag: Tag, time: float, view: CameraView) -> None:
         """Take in any view of one tag. Tracking itself refuses a second camera's, where the size is far off."""
-        (recent := self._views[tag.number]).append((time, view))
+        recent = self._views[tag.number]
+        recent.append((time, view))
         others = [one for then, one in recent if abs(time - then) < _TOGETHER and one.camera is not view.camera]
         if others and time - self._compared.get(body, -np.inf) > _INTERVAL:
             self._compared[body] = time
@@ -81,4 +78,4 @@ class SizeCheck:
 
     def warnings(self) -> list[str]:
         """One for each body whose size is wrong."""
-        return [text for body, tag in self._tags.items() if (text := wrong_size(body, tag, self.factor(body)))]
+        return list(filter(None, (wrong_size(body, tag, self.factor(body)) for body, tag in self._tags.items())))

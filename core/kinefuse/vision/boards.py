@@ -54,7 +54,8 @@ class Board:
 
     def __str__(self) -> str:
         tags = "" if self.kind == "chessboard" else f", {self.family}"
-        return f"{self.kind} {self.columns}x{self.rows}, squares {self.square:g} m{tags}{', inverted' * self.inverted}"
+        ink = ", inverted" if self.inverted else ""
+        return f"{self.kind} {self.columns}x{self.rows}, squares {self.square:g} m{tags}{ink}"
 
     @cached_property
     def points(self) -> Array:
@@ -94,7 +95,8 @@ class BoardDetector:
     def find(self, grey: Array) -> Spots | None:
         """The board's points in a picture, if enough are seen to give its pose."""
         grey = 255 - grey if self.board.inverted else grey
-        if (spots := self._find(grey)) or not self._charuco:
+        spots = self._find(grey)
+        if spots or not self._charuco:
             return spots
         # Cameras that face each other share a board with its mirror image on its back.
         spots = self._find(np.ascontiguousarray(grey[:, ::-1]))
@@ -109,7 +111,7 @@ class BoardDetector:
             pixels, numbers, *_ = self._charuco.detectBoard(grey)
         else:
             found, pixels = opencv().findChessboardCornersSB(grey, (board.columns - 1, board.rows - 1))
-            numbers = np.arange(len(board.points) * found)
+            numbers = np.arange(len(board.points) if found else 0)
         if numbers is None or numbers.size < MIN_POINTS:
             return None
         order = np.argsort(numbers.ravel())

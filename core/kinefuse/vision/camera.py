@@ -61,7 +61,7 @@ class Camera:
         return self._distorted(local[..., :2] / np.maximum(local[..., 2:], _NEAREST)) * self.focal + self.centre
 
     def jacobian(self, points: Array) -> Array:
-        """The derivative (..., 2, 3) of `project` by the point."""
+        """The Jacobian (..., 2, 3) of `project` by the point."""
         local = self.local(points)
         depth = np.maximum(local[..., 2:], _NEAREST)
         ideal = local[..., :2] / depth
@@ -86,9 +86,8 @@ class Camera:
             if not np.abs(residual).max(initial=0) > 1e-10:
                 break
             (a, b), (c, d) = np.moveaxis(self._distortion_jacobian(ideal), (-2, -1), (0, 1))
-            step = np.stack(
-                [d * residual[..., 0] - b * residual[..., 1], a * residual[..., 1] - c * residual[..., 0]], -1
-            )
+            x, y = np.moveaxis(residual, -1, 0)
+            step = np.stack([d * x - b * y, a * y - c * x], -1)
             ideal = ideal + np.clip(step / np.maximum(a * d - b * c, 0.05)[..., None], -0.3, 0.3)
         return ideal
 

@@ -36,13 +36,14 @@ def _grid(camera: Camera) -> Array:
 def shoe_blobs(camera: Camera, depth: Array) -> list[tuple[float, float, float]]:
     """The pixel and the depth of the middle of each thing that has a shoe's size and lies just above the floor."""
     cv2, metres = opencv(), depth[::_STRIDE, ::_STRIDE] * np.float32(0.001)
-    if (floor := _floor((_grid(camera)[::5, ::5] * metres[::5, ::5, None])[metres[::5, ::5] > 0])) is None:
+    sparse = metres[::5, ::5]
+    floor = _floor((_grid(camera)[::5, ::5] * sparse[..., None])[sparse > 0])
+    if floor is None:
         return []
     height = (_grid(camera) @ floor[:3].astype(np.float32)) * metres + floor[3]
     shoes = ((height > SHOE_HEIGHT[0]) & (height < SHOE_HEIGHT[1]) & (metres > 0)).astype(np.uint8)
-    _, labels, boxes, middles = cv2.connectedComponentsWithStats(
-        cv2.morphologyEx(shoes, cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
-    )
+    opened = cv2.morphologyEx(shoes, cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
+    _, labels, boxes, middles = cv2.connectedComponentsWithStats(opened)
     blobs = []
     for label in 1 + np.argsort(-boxes[1:, 4])[:_MAX_PATCHES]:
         left, top, wide, high, pixels = boxes[label]

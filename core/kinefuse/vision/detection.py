@@ -26,10 +26,8 @@ def require_size(camera: Camera, frame: Frame) -> None:
     """Refuse a picture of a size that the lens was not calibrated for."""
     if frame.size != camera.size:
         raise KinefuseError(
-            "{} is calibrated for {}×{} pixels, but its pictures have {}×{}. ".format(
-                camera.name, *camera.size, *frame.size
-            )
-            + "Set the camera to that size, or calibrate its lens again at this one."
+            f"{camera.name} is calibrated for {camera.size[0]}×{camera.size[1]} pixels, but its pictures have "
+            f"{frame.size[0]}×{frame.size[1]}. Set the camera to that size, or calibrate its lens again at this one."
         )
 
 
@@ -60,7 +58,7 @@ class Spotter:
                 astray = np.abs(corners - camera.project(reference.corners)).mean() > MOVED
                 self._astray = self._astray + 1 if astray else 0
             if number in self._tags and twins[number] <= MAX_TWINS:
-                name = self._tags[number].name + f".{twins[number]}" * (twins[number] > 1)
+                name = self._tags[number].name + (f".{twins[number]}" if twins[number] > 1 else "")
                 rows[name] = corners.ravel()
                 if frame.depth is not None and (depth := depth_at(frame.depth, corners)):
                     rows[name + DEPTH] = np.append(corners.mean(0), depth)

@@ -1,4 +1,4 @@
-"""The pose of a rigid body from where cameras see its points. It needs no OpenCV, so that takes solve without it."""
+"""Perspective-n-point: a rigid body's pose from its points' pixels. It needs no OpenCV, so takes solve without it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kinefuse.arrays import Array
+from kinefuse.estimation.least_squares import gauss_newton_step
 from kinefuse.geometry.poses import Pose
-from kinefuse.geometry.rotations import Z, angle_between, cross, length, shortest_arc, skew, to_rotvec, unit
+from kinefuse.geometry.rotations import Z, angle_apart, angle_between, cross, length, shortest_arc, skew, unit
 from kinefuse.vision.camera import Camera
 
 CORNER_NOISE = 0.25  # pixels, each corner's own
 AIM_NOISE = 0.8  # pixels that a view's corners share, from errors of calibration and timing
-DECISIVE = 8.0  # by how much one pose's squared misses must be less than another's to rule that out
-MISFIT = 4.0  # the root mean square of whitened misses beyond which points are not the body's
-_HINT = 0.3  # rad by which a hint may be off
+DECISIVE = 8.0  # by how much one pose's χ² must be less than another's to rule that out
+MAX_RMS = 4.0  # the root mean square of whitened residuals beyond which points are not the body's
+_HINT_SIGMA = 0.3  # rad by which a hint may be off
 _STEPS = 15
 
 
@@ -27,23 +28,23 @@ class CameraView:
     pixels: Array  # (points, 2)
     planar: int | None = None  # how many of the first points lie in one plane; by default all
 
-    def misses(self, pose: Pose) -> Array:
-        """(points, 2) pixels from where a body at `pose` would appear to where it does."""
+    def residuals(self, pose: Pose) -> Array:
+        """(points, 2) the reprojection residuals of a body at `pose`, in pixels."""
         return self.pixels - self.camera.project(pose.apply(self.points))
 
-    def rows(self, pose: Pose) -> tuple[Array, Array]:
-        """The misses (rows,) in units of their noise, and their slopes (rows, 6) along `Pose.boxplus`.
+    def linearize(self, pose: Pose) -> tuple[Array, Array]:
+        """The whitened residuals r = u − π(R x + p) (rows,), and the Jacobian ∂π · [−[R x]×, I] (rows, 6).
 
-        The slopes carry the geometry: a near or slanted tag tells much, and any tag tells least about its distance.
+        Along each axis of the picture, the corners' covariance is CORNER_NOISE² I + AIM_NOISE² 1 1ᵀ.
         """
         arms = self.points @ pose.rotation.T
-        slope = self.camera.jacobian(arms + pose.position)
-        both = np.concatenate([-slope @ skew(arms), slope, self.misses(pose)[..., None]], -1)
+        by_point = self.camera.jacobian(arms + pose.position)
+        both = np.concatenate([-by_point @ skew(arms), by_point, self.residuals(pose)[..., None]], -1)
         own = CORNER_NOISE / np.sqrt(CORNER_NOISE**2 + len(arms) * AIM_NOISE**2)
         both = ((both - (1 - own) * both.mean(0)) / CORNER_NOISE).reshape(-1, 7)
         return both[:, 6], both[:, :6]
 
-    def guesses(self) -> list[Pose]:
+    def ippe_poses(self) -> list[Pose]:
         """The two rough poses in which a plane looks alike: leaning toward the camera, and away from it.
 
         Collins and Bartoli's infinitesimal plane-based pose, from an affine fit around the line of sight.
@@ -74,33 +75,33 @@ class PnpSolution:
 
     pose: Pose
     covariance: Array  # (6, 6) along `Pose.boxplus`
-    cost: float  # the sum of the squared whitened misses
+    cost: float  # χ²
     rows: int
-    doubt: float = 0.0  # rad to another pose that the views do not rule out
+    ambiguity: float = 0.0  # rad to another pose that the views do not rule out
 
     @property
     def sound(self) -> bool:
         """Whether the points really are where the pose puts them."""
-        return bool(self.cost < MISFIT**2 * max(self.rows - 6, 2))
+        return bool(self.cost < MAX_RMS**2 * max(self.rows - 6, 2))
 
 
 def refine(views: Sequence[CameraView], pose: Pose) -> PnpSolution:
     """The best pose near `pose`."""
-    for step in range(_STEPS):
-        misses, slopes = (np.concatenate(part) for part in zip(*(view.rows(pose) for view in views), strict=True))
-        # Seen face on, a plane's lean has no slope, and undamped steps would leap.
-        covariance = np.linalg.inv(slopes.T @ slopes + np.diag([10.0 * (1 + step)] * 3 + [0.01] * 3))
-        change = covariance @ (pull := misses @ slopes)
-        if not change @ pull > 0.02 or step == _STEPS - 1:
+    for iteration in range(_STEPS):
+        residual, jacobian = map(np.concatenate, zip(*(view.linearize(pose) for view in views), strict=True))
+        # Seen face on, a plane's tilt has no gradient, and undamped steps would leap.
+        damping, gradient = np.repeat([10.0 * (1 + iteration), 0.01], 3), residual @ jacobian
+        step, covariance = gauss_newton_step(jacobian.T @ jacobian, gradient, damping**-0.5)
+        if not step @ gradient > 0.02 or iteration == _STEPS - 1:
             break
-        pose = pose.boxplus(change / max(length(change[:3]) / 0.5, 1))
-    return PnpSolution(pose, covariance, float(misses @ misses), len(misses))
+        pose = pose.boxplus(step / max(length(step[:3]) / 0.5, 1))
+    return PnpSolution(pose, covariance, float(residual @ residual), len(residual))
 
 
 def candidates(views: Sequence[CameraView]) -> list[PnpSolution]:
-    """The best poses near the clearest view's two guesses. Depth, or a second view, makes them one."""
+    """The best poses near the clearest view's two IPPE poses. Depth, or a second view, makes them one."""
     clearest = max(views, key=lambda view: view.pixels[: view.planar].std(0).prod())
-    return [refine(views, guess) for guess in clearest.guesses()]
+    return [refine(views, guess) for guess in clearest.ippe_poses()]
 
 
 def solve_pnp(views: Sequence[CameraView], expected: Array | None = None, up: Array | None = None) -> PnpSolution:
@@ -110,10 +111,11 @@ def solve_pnp(views: Sequence[CameraView], expected: Array | None = None, up: Ar
     """
 
     def score(fit: PnpSolution) -> float:
-        turned = 0 if expected is None else length(to_rotvec(fit.pose.rotation @ expected.T))
+        turned = 0 if expected is None else angle_apart(fit.pose.rotation, expected)
         tipped = 0 if up is None else angle_between(fit.pose.rotation @ up, Z)
-        return float(np.nan_to_num(fit.cost + min((turned**2 + tipped**2) / _HINT**2, 4 * DECISIVE), nan=np.inf))
+        return float(np.nan_to_num(fit.cost + min((turned**2 + tipped**2) / _HINT_SIGMA**2, 4 * DECISIVE), nan=np.inf))
 
     best, other = sorted(candidates(views), key=score)
-    apart = float(length(to_rotvec(best.pose.rotation @ other.pose.rotation.T)))
-    return replace(best, doubt=apart * (score(other) - score(best) < DECISIVE))
+    if score(other) - score(best) < DECISIVE:
+        return replace(best, ambiguity=float(angle_apart(best.pose.rotation, other.pose.rotation)))
+    return best

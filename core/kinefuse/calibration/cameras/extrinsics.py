@@ -1,11 +1,10 @@
 """Place several cameras, and find their delays, from a board that is moved among them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from kinefuse.arrays import Array
 from kinefuse.calibration.cameras.bundle_adjustment import (
     CAMERA_SIZE,
     DELAY,
@@ -15,23 +14,17 @@ from kinefuse.calibration.cameras.bundle_adjustment import (
     adjust_without_strays,
     root_mean_square,
 )
-from kinefuse.calibration.cameras.pairing import (
-    Footage,
-    NearestPicture,
-    choose_moments,
-    correspondences_in,
-    nearest_pictures,
-)
+from kinefuse.calibration.cameras.pairing import Footage, choose_moments, correspondences_in, nearest_pictures
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import length
 from kinefuse.vision.boards import Board
 from kinefuse.vision.camera import Camera, looking_at
-from kinefuse.vision.pnp import CameraView, solve_pnp
+from kinefuse.vision.pnp import solve_pnp
 
 MIN_SHARED = 3  # views that link a camera to the others
 MAX_ERROR, GOOD_ERROR = 3.0, 1.0  # pixels
-_LENS_LEEWAY = (0.02, 0.01, 0.01, 0.02, 0.02)
+_LENS_SIGMA = (0.02, 0.01, 0.01, 0.02, 0.02)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +46,12 @@ def chain(names: Sequence[str], moments: Sequence[Mapping[int, Pose]], advice: s
     """
     linked = {0: Pose()}
     while len(linked) < len(names):
-        votes = {
-            thing: [linked[old] @ poses[old] @ poses[thing].inverse() for poses, old in _shared(moments, thing, linked)]
-            for thing in range(len(names))
-            if thing not in linked
-        }
+        votes: dict[int, list[Pose]] = {thing: [] for thing in range(len(names)) if thing not in linked}
+        for poses in moments:
+            old = min(poses.keys() & linked.keys(), default=None)
+            for thing in poses.keys() & votes.keys():
+                if old is not None:
+                    votes[thing].append(linked[old] @ poses[old] @ poses[thing].inverse())
         thing = max(votes, key=lambda thing: len(votes[thing]))
         if len(votes[thing]) < MIN_SHARED:
             loose, firm = (", ".join(names[one] for one in group) for group in (votes, linked))
@@ -68,12 +62,6 @@ def chain(names: Sequence[str], moments: Sequence[Mapping[int, Pose]], advice: s
         turns = np.array([vote.rotation.ravel() for vote in votes[thing]])
         linked[thing] = votes[thing][int(np.median(length(turns[:, None] - turns), 1).argmin())]
     return [linked[thing] for thing in range(len(names))]
-
-
-def _shared(
-    moments: Sequence[Mapping[int, Pose]], thing: int, linked: Mapping[int, Pose]
-) -> list[tuple[Mapping[int, Pose], int]]:
-    return [(poses, old) for poses in moments if thing in poses for old in [*poses.keys() & linked.keys()][:1]]
 
 
 def place_cameras(
@@ -92,54 +80,36 @@ def place_cameras(
     cameras, points = [camera.at(Pose()) for camera in cameras], board.points
     times = choose_moments(cameras, footage, lambda found: tuple(one.camera for one in found))
 
-    def view(glimpse: NearestPicture) -> CameraView:
-        return CameraView(cameras[glimpse.camera], points[glimpse.spots.numbers], glimpse.spots.pixels)
-
-    alone = [
-        {one.camera: solve_pnp([view(one)]).pose for one in found}
-        for found in map(nearest_pictures(cameras, footage), times)
-    ]
+    moments = list(map(nearest_pictures(cameras, footage), times))
+    alone = [{one.camera: solve_pnp([one.view(cameras, points)]).pose for one in found} for found in moments]
     advice = "Hold the board where both see it, and move it slowly. Recordings must be stamped on one clock."
     poses = chain([camera.name for camera in cameras], alone, advice)
     cameras = [camera.at(origin @ pose) for camera, pose in zip(cameras, poses, strict=True)]
 
-    leeway = np.zeros((len(cameras), CAMERA_SIZE))
-    leeway[1:, PLACE], leeway[1:, DELAY], leeway[:, LENS] = 10.0, 0.05, np.multiply(_LENS_LEEWAY, refine_lenses)
+    prior_sigma = np.zeros((len(cameras), CAMERA_SIZE))
+    prior_sigma[1:, PLACE], prior_sigma[1:, DELAY] = 10.0, 0.05
+    prior_sigma[:, LENS] = _LENS_SIGMA if refine_lenses else 0
     for _ in range(3):  # a new delay may make another picture the nearest
         moments = [found for found in map(nearest_pictures(cameras, footage), times) if len(found) > 1]
         if len(moments) < MIN_SHARED:
             raise KinefuseError(f"The cameras' views do not fit together in time. {advice}")
-        targets = stacked([solve_pnp([view(one) for one in found]).pose for found in moments])
+        targets = stacked([solve_pnp([one.view(cameras, points) for one in found]).pose for found in moments])
         everything = correspondences_in(moments, points, np.zeros(len(points), int))
         start = Bundle(cameras, targets, stacked([Pose()]))
-        bundle, seen = adjust_without_strays(start, everything, leeway, np.zeros((1, 6)))
+        bundle, seen = adjust_without_strays(start, everything, prior_sigma, np.zeros((1, 6)))
         moved = max(abs(new.delay - old.delay) for new, old in zip(bundle.cameras, cameras, strict=True))
-        cameras, leeway[:, LENS] = bundle.cameras, 0
+        cameras, prior_sigma[:, LENS] = bundle.cameras, 0
         if moved < 0.004:
             break
-    misses = bundle.misses(seen)
-    errors = {camera.name: root_mean_square(misses[seen.camera == index]) for index, camera in enumerate(cameras)}
-    kept = np.bincount(seen.camera, minlength=len(cameras)) / np.bincount(
-        everything.camera, minlength=len(cameras)
-    ).clip(1)
-    return _judged(
-        PlacedCameras(
-            cameras, root_mean_square(misses), errors, len(moments), len(seen.camera) / len(everything.camera), ()
-        ),
-        kept,
-    )
-
-
-def _judged(placed: PlacedCameras, kept: Array) -> PlacedCameras:
-    name = (
-        placed.cameras[int(kept.argmin())].name
-        if kept.min() < 0.5
-        else max(placed.errors, key=placed.errors.__getitem__)
-    )
+    residuals = bundle.residuals(seen)
+    errors = {camera.name: root_mean_square(residuals[seen.camera == index]) for index, camera in enumerate(cameras)}
+    error = root_mean_square(residuals)
+    kept, offered = (np.bincount(one.camera, minlength=len(cameras)) for one in (seen, everything))
+    shares = kept / offered.clip(1)
+    worst = cameras[int(shares.argmin())].name if shares.min() < 0.5 else max(errors, key=errors.__getitem__)
     advice = "Calibrate its lens again, keep the cameras still, and move a flat board slowly."
-    if not placed.error <= MAX_ERROR or kept.min() < 0.5:
-        raise KinefuseError(
-            f"The views do not fit together ({placed.error:.1f} pixels), least of all {name}'s. {advice}"
-        )
-    warning = f"{name} misses the board by {placed.errors[name]:.1f} pixels. {advice}"
-    return replace(placed, warnings=(warning,) * (placed.errors[name] > 1.5 * GOOD_ERROR))
+    if not error <= MAX_ERROR or shares.min() < 0.5:
+        raise KinefuseError(f"The views do not fit together ({error:.1f} pixels), least of all {worst}'s. {advice}")
+    warning = f"{worst} misses the board by {errors[worst]:.1f} pixels. {advice}"
+    warnings = (warning,) if errors[worst] > 1.5 * GOOD_ERROR else ()
+    return PlacedCameras(cameras, error, errors, len(moments), float(kept.sum() / offered.sum()), warnings)

@@ -14,7 +14,7 @@ from kinefuse.vision.pnp import CameraView
 
 MIN_VIEWS, GOOD_VIEWS, MAX_VIEWS = 4, 15, 60
 MAX_ERROR = 2.0  # pixels
-MAX_FOCAL_DOUBT = 0.05  # of the focal length
+MAX_FOCAL_SIGMA = 0.05  # of the focal length
 REGIONS = (
     ("top left", "top", "top right"),
     ("left", "middle", "right"),
@@ -54,7 +54,7 @@ class BoardCoverage:
         self.views.append(spots)
         column, row = np.digitize(spots.pixels / self.size, (_OUTER, 1 - _OUTER)).T
         self.regions[row, column] += 1
-        normal = CameraView(self._rough, self.board.points[spots.numbers], spots.pixels).guesses()[0].rotation[:, 2]
+        normal = CameraView(self._rough, self.board.points[spots.numbers], spots.pixels).ippe_poses()[0].rotation[:, 2]
         self._tilted += np.abs(np.cross(normal, self._rough.rays(spots.pixels.mean(0))))[1::-1] > np.sin(_TILTED)
         return True
 
@@ -91,36 +91,37 @@ def calibrate_lens(name: str, coverage: BoardCoverage) -> Lens:
             "needed. " + ("Show it in more places and tilts." if views else "Check that this describes your board.")
         )
     views = [views[int(index)] for index in np.linspace(0, len(views) - 1, min(len(views), MAX_VIEWS))]
-    error, matrix, distortion, doubts, errors = _fit(coverage, views)
+    error, matrix, distortion, sigmas, errors = _fit(coverage, views)
     sound = [view for view, own in zip(views, errors, strict=True) if own < max(2.5 * np.median(errors), 0.4)]
     if MIN_VIEWS <= len(sound) < len(views):
         views = sound
-        error, matrix, distortion, doubts, _ = _fit(coverage, views)
+        error, matrix, distortion, sigmas, _ = _fit(coverage, views)
     if not error <= MAX_ERROR:
         raise KinefuseError(
             f"No lens fits these views: they miss by {error:.1f} pixels. Check the board's description "
             f"({coverage.board}), glue it to something flat, and move it slowly."
         )
-    if not doubts[0] <= MAX_FOCAL_DOUBT * matrix[0, 0] or matrix[0, 0] > 10 * max(coverage.size):
+    if not sigmas[0] <= MAX_FOCAL_SIGMA * matrix[0, 0] or matrix[0, 0] > 10 * max(coverage.size):
         raise KinefuseError("These views leave the focal length open. Show the board nearer, and tilted by about 35°.")
     focal, centre = (matrix[0, 0].item(), matrix[1, 1].item()), (matrix[0, 2].item(), matrix[1, 2].item())
     camera = Camera(name, coverage.size, focal, centre, tuple(distortion.ravel()[:5].tolist()), placed=False)
     advice = coverage.advice()
-    return Lens(camera, error, len(views), (f"More views would make {name}'s lens surer. {advice}",) * bool(advice))
+    warnings = (f"More views would make {name}'s lens surer. {advice}",) if advice else ()
+    return Lens(camera, error, len(views), warnings)
 
 
 def _fit(coverage: BoardCoverage, views: list[Spots]) -> tuple[float, Array, Array, Array, Array]:
     cv2 = opencv()
     # Terms that only the picture's corners pin down would bend wildly there, if no view reached them.
-    flags = cv2.CALIB_FIX_K3 * bool(coverage.regions.min() < 2)
+    flags = cv2.CALIB_FIX_K3 if coverage.regions.min() < 2 else 0
     if len(views) < 8:
         flags |= cv2.CALIB_FIX_K3 | cv2.CALIB_FIX_K2 | cv2.CALIB_ZERO_TANGENT_DIST
     points = [coverage.board.points[view.numbers].astype(np.float32) for view in views]
     pixels = [view.pixels.astype(np.float32) for view in views]
     try:
-        error, matrix, distortion, _, _, doubts, _, errors = cv2.calibrateCameraExtended(
+        error, matrix, distortion, _, _, sigmas, _, errors = cv2.calibrateCameraExtended(
             points, pixels, coverage.size, None, None, flags=flags
         )
     except cv2.error as failure:
         raise KinefuseError("No lens fits these views. Show the whole board, in more places and tilts.") from failure
-    return float(error), matrix, distortion, doubts.ravel(), errors.ravel()
+    return float(error), matrix, distortion, sigmas.ravel(), errors.ravel()

@@ -10,6 +10,7 @@ from kinefuse.calibration.cameras.bundle_adjustment import Correspondences
 from kinefuse.geometry.rotations import length
 from kinefuse.vision.boards import Spots
 from kinefuse.vision.camera import Camera
+from kinefuse.vision.pnp import CameraView
 
 MAX_MOMENTS = 80
 _NEIGHBOUR = 0.25  # s; pictures that are further apart say nothing of the speed
@@ -27,11 +28,17 @@ class NearestPicture:
     speeds: Array  # (spots, 2) pixels a second
     early: float  # s by which its stamp is before the moment
 
+    def view(self, cameras: Sequence[Camera], points: Array, planar: int | None = None) -> CameraView:
+        """Of those `points` (numbers, 3) that it shows, and that are not NaN."""
+        shown = points[self.spots.numbers]
+        known = np.isfinite(shown[:, 0])
+        return CameraView(cameras[self.camera], shown[known], self.spots.pixels[known], planar)
+
 
 def nearest_pictures(
     cameras: Sequence[Camera], footage: Mapping[str, Footage]
 ) -> Callable[[float], list[NearestPicture]]:
-    """A function that gives each camera's glimpse at a moment, for those that have one."""
+    """A function that gives each camera's picture at a moment, for those that have one."""
     stamps = [np.array([time for time, _ in footage[camera.name]]) for camera in cameras]
 
     def at(moment: float) -> list[NearestPicture]:
@@ -69,8 +76,11 @@ def choose_moments(
     kinds: dict[tuple[int, ...], list[tuple[float, float]]] = {}
     latest = -np.inf
     for time in times[:: max(len(times) // 2000, 1)].tolist():
-        if time - latest >= 0.7 * _SAME and len(key := kind(found := at(time))) > 1:
-            kinds.setdefault(key, []).append((max(length(one.speeds).mean() for one in found), time))
+        if time - latest < 0.7 * _SAME:
+            continue
+        found = at(time)
+        if len(kind(found)) > 1:
+            kinds.setdefault(kind(found), []).append((max(length(one.speeds).mean() for one in found), time))
             latest = time
     chosen: list[float] = []
     for left, moments in enumerate(sorted(kinds.values(), key=len)):

@@ -37,7 +37,7 @@ def write_tags(path: Path, family: str, numbers: Sequence[int], size: float, pap
             page += [
                 f"0.8 G {0.1e-3} w {left:.6f} {top - tile:.6f} {tile:.6f} {tile:.6f} re S",
                 _ink([(margin, margin, size, pattern(family, number))], left, top),
-                _text(left + margin, top - tile - 0.004, f"{number}" + " (the top is up)" * (size > 0.04)),
+                _text(left + margin, top - tile - 0.004, f"{number} (the top is up)" if size > 0.04 else f"{number}"),
             ]
         pages.append([*page, _footer(f"{family}, size {size:g} m")])
     _write(path, pages, paper)
@@ -52,8 +52,8 @@ def write_board(path: Path, board: Board, paper: str = "a4") -> None:
     _require_fit(wide + 2 * rim + 2 * EDGE, high + 2 * rim + FOOTER + EDGE / 2, paper)
     left, top = (width - wide) / 2, (height + FOOTER + high) / 2
     ground = f"0 g {left - rim:.6f} {top - high - rim:.6f} {wide + 2 * rim:.6f} {high + 2 * rim:.6f} re f"
-    page = [ground * board.inverted, _ink(board.patches(), left, top, int(board.inverted)), _footer(str(board))]
-    _write(path, [page], paper)
+    page = [_ink(board.patches(), left, top, int(board.inverted)), _footer(str(board))]
+    _write(path, [[ground, *page] if board.inverted else page], paper)
 
 
 def _require_fit(wide: float, high: float, paper: str) -> None:

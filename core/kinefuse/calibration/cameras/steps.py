@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from kinefuse.arrays import Array
 from kinefuse.calibration.cameras.extrinsics import place_cameras
 from kinefuse.calibration.cameras.intrinsics import REGION_GRID, BoardCoverage, calibrate_lens
 from kinefuse.calibration.cameras.tag_layout import place_by_reference, survey_body
@@ -16,14 +18,14 @@ from kinefuse.vision.camera import Camera
 from kinefuse.vision.detection import require_size
 from kinefuse.vision.feeds import is_device, is_realsense, lasting, open_feed
 from kinefuse.vision.feeds.frames import Frame
-from kinefuse.vision.feeds.multi import Guide, Look, watch
+from kinefuse.vision.feeds.multi import Guide, watch
 from kinefuse.vision.preview import Preview
 from kinefuse.vision.setup import RigidBody, Setup, Tag, require_name
 from kinefuse.vision.tags import TagDetector
 
 LENS_SECONDS, PLACES_SECONDS, REFERENCE_SECONDS, BODY_SECONDS = 180.0, 40.0, 2.0, 20.0
 
-_Finder = Callable[[Frame], Spots | None]
+_Finder = Callable[[Array], Spots | None]  # searches a grey picture; each camera's thread needs its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,8 @@ def lens(setup: Setup, guide: Guide, name: str, source: str, board: Board, size:
     def look(frame: Frame, preview: Preview | None) -> None:
         if not coverages:
             coverages.append(BoardCoverage(board, frame.size))
-        if frame.size != (coverage := coverages[0]).size:
+        coverage = coverages[0]
+        if frame.size != coverage.size:
             raise KinefuseError(f"The pictures in {source} differ in size. Keep those of one size only.")
         if spots := detector.find(frame.grey):
             coverage.add(spots)
@@ -71,25 +74,21 @@ def lens(setup: Setup, guide: Guide, name: str, source: str, board: Board, size:
 def places(setup: Setup, guide: Guide, sources: Mapping[str, str], board: Board, *, lenses: bool = False) -> Outcome:
     """Place the fixed cameras relative to each other. With `lenses`, those are refined as well."""
     cameras = sorted(_chosen(setup, sources), key=lambda camera: not camera.placed)
-
-    def finder() -> _Finder:
-        detector = BoardDetector(board)
-        return lambda frame: detector.find(frame.grey)
-
     advice = "Carry the board slowly through the room, tilted so that two cameras see it at once."
-    footage = _film(setup, guide, cameras, sources, finder, PLACES_SECONDS, advice)
+    footage = _film(setup, guide, cameras, sources, lambda: BoardDetector(board).find, PLACES_SECONDS, advice)
     placed = place_cameras(cameras, board, footage, refine_lenses=lenses)
     early = min(0, *(camera.delay for camera in placed.cameras))
     setup = setup.with_cameras(*(replace(camera, delay=camera.delay - early) for camera in placed.cameras))
     text = f"Placed {len(cameras)} cameras from {placed.views} views, to {placed.error:.2f} pixels."
     figures = {"error": placed.error, "errors": placed.errors, "views": placed.views, "kept": placed.kept}
-    floating = ("Now set the reference tag, which says where the floor is.",) * (not cameras[0].placed)
+    floating = () if cameras[0].placed else ("Now set the reference tag, which says where the floor is.",)
     return Outcome(setup, text, figures, placed.warnings + floating)
 
 
 def reference(setup: Setup, guide: Guide, sources: Mapping[str, str], number: int, size: float) -> Outcome:
     """Make a tag on the floor the world's origin."""
-    setup, cameras = replace(setup, reference=(tag := Tag(number, size))), _chosen(setup, sources)
+    tag = Tag(number, size)
+    setup, cameras = replace(setup, reference=tag), _chosen(setup, sources)
     finder, advice = _tag_finder(setup, [tag]), "Keep the reference tag in view."
     placed = place_by_reference(cameras, tag, _film(setup, guide, cameras, sources, finder, REFERENCE_SECONDS, advice))
     heights = ", ".join(f"{camera.name} is {camera.position[2]:.2f} m above the floor" for camera in placed)
@@ -131,19 +130,14 @@ def _chosen(setup: Setup, sources: Mapping[str, str]) -> list[Camera]:
 def _tag_finder(setup: Setup, tags: Iterable[Tag]) -> Callable[[], _Finder]:
     numbers = {tag.number for tag in tags}
 
-    def finder() -> _Finder:
-        detector = TagDetector(setup.family)
+    def find(detector: TagDetector, grey: Array) -> Spots | None:
+        found = detector.find(grey)
+        counts = Counter(number for number, _ in found)
+        own = sorted(number for number in numbers if counts[number] == 1)
+        corners = [4 * number + np.arange(4) for number in own]
+        return Spots(np.concatenate(corners), np.vstack([dict(found)[number] for number in own])) if own else None
 
-        def find(frame: Frame) -> Spots | None:
-            found = detector.find(frame.grey)
-            once = {number for number, count in Counter(number for number, _ in found).items() if count == 1}
-            own = sorted((pair for pair in found if pair[0] in numbers & once), key=lambda pair: pair[0])
-            corners = [4 * number + np.arange(4) for number, _ in own]
-            return Spots(np.concatenate(corners), np.vstack([pixels for _, pixels in own])) if own else None
-
-        return find
-
-    return finder
+    return lambda: partial(find, TagDetector(setup.family))
 
 
 def _film(
@@ -157,22 +151,17 @@ def _film(
 ) -> dict[str, list[tuple[float, Spots]]]:
     footage: dict[str, list[tuple[float, Spots]]] = {camera.name: [] for camera in cameras}
 
-    def looking(camera: Camera) -> Look:
-        find = finder()
-
-        def look(frame: Frame, preview: Preview | None) -> None:
-            require_size(camera, frame)
-            if spots := find(frame):
-                footage[camera.name].append((frame.time, spots))
-            if preview:
-                preview.show(frame, spots=spots.pixels if spots else ())
-
-        return look
+    def look(camera: Camera, find: _Finder, frame: Frame, preview: Preview | None) -> None:
+        require_size(camera, frame)
+        if spots := find(frame.grey):
+            footage[camera.name].append((frame.time, spots))
+        if preview:
+            preview.show(frame, spots=spots.pixels if spots else ())
 
     def state(passed: float) -> tuple[float, str]:
         blind = [name for name, found in footage.items() if not found]
-        return passed, advice + f" Not yet seen by {', '.join(blind)}." * bool(blind)
+        return passed, f"{advice} Not yet seen by {', '.join(blind)}." if blind else advice
 
-    feeds = {camera.name: (setup.source(camera.name, sources), camera.size, looking(camera)) for camera in cameras}
+    feeds = {one.name: (setup.source(one.name, sources), one.size, partial(look, one, finder())) for one in cameras}
     watch(feeds, seconds, guide, state)
     return footage

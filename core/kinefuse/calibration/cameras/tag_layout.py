@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from kinefuse.arrays import Array
 from kinefuse.calibration.cameras.bundle_adjustment import CAMERA_SIZE, Bundle, adjust_without_strays, root_mean_square
 from kinefuse.calibration.cameras.extrinsics import MAX_ERROR, chain
 from kinefuse.calibration.cameras.pairing import (
@@ -18,7 +17,6 @@ from kinefuse.calibration.cameras.pairing import (
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import Z, length, unit
-from kinefuse.vision.boards import Spots
 from kinefuse.vision.camera import Camera
 from kinefuse.vision.pnp import CameraView, candidates, solve_pnp
 from kinefuse.vision.setup import Tag
@@ -54,10 +52,11 @@ def place_by_reference(cameras: Sequence[Camera], tag: Tag, footage: Mapping[str
     """The cameras in the frame of a tag that lies on the floor. Those that already share a frame move as one."""
     views = {}
     for camera in cameras:
-        corners = np.array([pixels for _, spots in footage[camera.name] if (pixels := _corners(spots, tag)).size])
+        pictures = (spots.pixels[spots.numbers // 4 == tag.number] for _, spots in footage[camera.name])
+        corners = np.array([pixels for pixels in pictures if pixels.size])
         if len(corners):
-            middle = np.median(corners, 0)
-            if not (still := length(corners - middle).max(1) < _STILL).mean() > 0.5:
+            still = length(corners - np.median(corners, 0)).max(1) < _STILL
+            if not still.mean() > 0.5:
                 raise KinefuseError(
                     f"Tag {tag.number} moved in {camera.name}'s pictures. Let it lie still on the floor."
                 )
@@ -65,12 +64,13 @@ def place_by_reference(cameras: Sequence[Camera], tag: Tag, footage: Mapping[str
     together = [camera for camera in cameras if camera.placed]
     placed: dict[str, Camera] = {}
     for group in ([together] if together else []) + [[camera] for camera in cameras if not camera.placed]:
-        if not (own := [views[camera.name] for camera in group if camera.name in views]):
+        own = [views[camera.name] for camera in group if camera.name in views]
+        if not own:
             raise KinefuseError(
                 f"Tag {tag.number} was not found by {', '.join(camera.name for camera in group)}. Check its number "
                 "and its family, and lay it nearer, with its white margin in view."
             )
-        if (factor := size_factor(own)) and (message := wrong_size("the reference", tag, factor)):
+        if message := wrong_size("the reference", tag, size_factor(own) or 1):
             raise KinefuseError(message)
         # Of a far tag's two poses, the wrong one would have the cameras hang upside down.
         upward = unit(-np.sum([view.camera.rotation[:, 1] for view in own], 0))
@@ -79,10 +79,6 @@ def place_by_reference(cameras: Sequence[Camera], tag: Tag, footage: Mapping[str
             raise KinefuseError("The cameras disagree on where the reference tag is. Calibrate their places again.")
         placed |= {camera.name: camera.at(fit.pose.inverse() @ camera.pose) for camera in group}
     return [placed[camera.name] for camera in cameras]
-
-
-def _corners(spots: Spots, tag: Tag) -> Array:
-    return spots.pixels[spots.numbers // 4 == tag.number]
 
 
 def survey_body(
@@ -101,35 +97,24 @@ def survey_body(
         return tuple(sorted({int(part) for one in found for part in parts[one.spots.numbers]}))
 
     def views(found: list[NearestPicture], part: int) -> list[CameraView]:
-        rows = [(one, own) for one in found if (own := parts[one.spots.numbers] == part).any()]
-        return [
-            CameraView(cameras[one.camera], points[one.spots.numbers[own]], one.spots.pixels[own]) for one, own in rows
-        ]
+        own = np.where(parts[:, None] == part, points, np.nan)
+        return [one.view(cameras, own) for one in found if part in parts[one.spots.numbers]]
 
     moments = list(map(nearest_pictures(cameras, footage), choose_moments(cameras, footage, shown)))
-    factors = [factor for found in moments[::3] for part in shown(found) if (factor := size_factor(views(found, part)))]
-    if factors and (message := wrong_size(name, tags[0], float(np.median(factors)))):
+    factors = [size_factor(views(found, part)) for found in moments[::3] for part in shown(found)]
+    if message := wrong_size(name, tags[0], float(np.median([one for one in factors if one] or 1))):
         raise KinefuseError(message)
     alone = [{part: solve_pnp(views(found, part)).pose.inverse() for part in shown(found)} for found in moments]
     advice = f"Turn {name} slowly near a camera, so that neighbouring tags are seen together."
     layout = stacked(chain([f"tag {tag.number}" for tag in tags], alone, advice))
 
-    def whole(found: list[NearestPicture]) -> Pose:
-        carried = [(one, one.spots.numbers) for one in found]
-        return solve_pnp(
-            [
-                CameraView(cameras[one.camera], layout[parts[n]].apply(points[n]), one.spots.pixels, 4)
-                for one, n in carried
-            ]
-        ).pose
-
-    leeway = np.outer(np.arange(len(tags)) > 0, np.ones(6))
-    start, everything = (
-        Bundle(list(cameras), stacked(list(map(whole, moments))), layout),
-        correspondences_in(moments, points, parts),
-    )
-    bundle, seen = adjust_without_strays(start, everything, np.zeros((len(cameras), CAMERA_SIZE)), leeway)
-    error = root_mean_square(bundle.misses(seen))
+    carried = layout[parts].apply(points)
+    poses = [solve_pnp([one.view(cameras, carried, 4) for one in found]).pose for found in moments]
+    start, everything = Bundle(list(cameras), stacked(poses), layout), correspondences_in(moments, points, parts)
+    prior_sigma = np.ones((len(tags), 6))
+    prior_sigma[0] = 0
+    bundle, seen = adjust_without_strays(start, everything, np.zeros((len(cameras), CAMERA_SIZE)), prior_sigma)
+    error = root_mean_square(bundle.residuals(seen))
     if not error <= MAX_ERROR / 2 or len(seen.part) < 0.7 * len(everything.part):
         raise KinefuseError(
             f"The tags of {name} do not move as one ({error:.1f} pixels). Fix them firmly and flat, check that they "

@@ -1,4 +1,8 @@
-"""Find how an IMU is turned on a body that cameras track, and how late their pictures are, from shared turns."""
+"""Find how an IMU is turned on a body that cameras track, and how late their pictures are, from shared turns.
+
+Hand-eye calibration on rates: ω_body(t) = R (ω_imu(t − delay) − bias). Each delay's R solves Wahba's problem, with
+gravity as one more pair of vectors.
+"""
 
 from dataclasses import dataclass
 
@@ -6,13 +10,14 @@ import numpy as np
 
 from kinefuse.arrays import Array, interpolate
 from kinefuse.geometry.rotations import inverse, kabsch, length, to_rotvec, unit
+from kinefuse.timing.lag import best_lag
 from kinefuse.timing.resampling import STEP, Ticks
 
 DELAYS = np.arange(-0.1, 0.501, 0.01)  # s
 SPAN = 0.2  # s over which turns are compared
 MIN_TURNS = 30
 MIN_RATE = 0.15  # rad/s, about the main axis
-MAX_DOUBT = 0.06  # rad
+MAX_SIGMA = 0.06  # rad
 MAX_UNEXPLAINED = 0.5  # of the turns' size
 _UP_WEIGHT = 0.5  # rad/s that a unit of gravity counts for
 
@@ -35,31 +40,31 @@ def align_imu(time: Array, rotations: Array, ticks: Ticks) -> HandEye | None:
     if len(starts) < MIN_TURNS:
         return None
     ends, spans = ends[starts], spans[starts, None]
-    seen = to_rotvec(inverse(rotations[starts]) @ rotations[ends]) / spans
+    optical = to_rotvec(inverse(rotations[starts]) @ rotations[ends]) / spans
     totals = np.hstack([ticks.gyro[:, 0], ticks.accel[:, 0]]).cumsum(0) * STEP
 
     def total(when: Array) -> Array:
         return interpolate(ticks.time, totals, (when - DELAYS[:, None]).ravel()).reshape(len(DELAYS), -1, 6)
 
-    felt = (total(time[ends]) - total(time[starts])) / spans
-    up = _UP_WEIGHT * unit(rotations[starts, 2].mean(0)), _UP_WEIGHT * unit(felt[len(DELAYS) // 2, :, 3:].mean(0))
-    kept = np.ones(len(seen), bool)
+    inertial = (total(time[ends]) - total(time[starts])) / spans
+    up = _UP_WEIGHT * unit(rotations[starts, 2].mean(0)), _UP_WEIGHT * unit(inertial[len(DELAYS) // 2, :, 3:].mean(0))
+    kept = np.ones(len(optical), bool)
     for _ in range(3):  # a flipped tag seems to turn wildly, and such turns are left out
-        ours, theirs = seen - seen[kept].mean(0), felt[..., :3] - felt[:, kept, :3].mean(1, keepdims=True)
+        ours, theirs = optical - optical[kept].mean(0), inertial[..., :3] - inertial[:, kept, :3].mean(1, keepdims=True)
         weight = np.sqrt(kept.sum())
         ups = np.broadcast_to(weight * up[1], (len(DELAYS), 1, 3))
         turns = kabsch(np.concatenate([theirs[:, kept], ups], 1), np.vstack([ours[kept], weight * up[0]]))
-        misses = length(ours - theirs @ inverse(turns))
-        best = int((misses[:, kept] ** 2).mean(1).argmin())
-        kept = misses[best] <= 3 * np.median(misses[best])
+        residuals = length(ours - theirs @ inverse(turns))
+        lag = best_lag(DELAYS, -(residuals[:, kept] ** 2).mean(1))
+        best = lag.index
+        kept = residuals[best] <= 3 * np.median(residuals[best])
 
-    miss = np.sqrt(np.mean(misses[best, kept] ** 2))
+    rms = np.sqrt(np.mean(residuals[best, kept] ** 2))
     turned = theirs[best, kept] / np.sqrt(kept.sum())
     main, second = np.linalg.svd(turned)[1][0], np.linalg.svd(np.vstack([turned, up[1]]))[1][1]
     independent = np.ptp(time[starts]) / SPAN + 1
-    if main < MIN_RATE or miss > MAX_UNEXPLAINED * main or (miss + 0.02) / np.sqrt(independent) > MAX_DOUBT * second:
+    uncertain = (rms + 0.02) / np.sqrt(independent) > MAX_SIGMA * second
+    if main < MIN_RATE or rms > MAX_UNEXPLAINED * main or uncertain or not lag.enclosed:
         return None
-    if best in (0, len(DELAYS) - 1):
-        return None
-    bias = felt[best, kept, :3].mean(0) - seen[kept].mean(0) @ turns[best]
-    return HandEye(turns[best], float(DELAYS[best]), bias)
+    bias = inertial[best, kept, :3].mean(0) - optical[kept].mean(0) @ turns[best]
+    return HandEye(turns[best], lag.seconds, bias)

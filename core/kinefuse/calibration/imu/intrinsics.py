@@ -1,6 +1,6 @@
 """A sensor's bias, scale and misalignment, by the method of Tedaldi, Pretto and Menegatti (2014).
 
-At rest, the accelerometer must feel exactly gravity, whichever way up it is. And between two poses, the gyro must
+At rest, the accelerometer must measure exactly gravity, whichever way up it is. And between two poses, the gyro must
 carry the direction of gravity in the one into that in the other.
 """
 
@@ -14,17 +14,19 @@ from kinefuse.arrays import Array, interpolate
 from kinefuse.calibration.imu.allan import allan
 from kinefuse.calibration.imu.still_poses import between_poses, clipped, find_poses, period
 from kinefuse.errors import KinefuseError
+from kinefuse.estimation.least_squares import huber_fit
 from kinefuse.geometry.rotations import IDENTITY, accumulate, from_rotvec, length, rotate, unit
 from kinefuse.measurements import GRAVITY, ImuSamples
 
 # How far from nominal a cheap chip is before anything is known, and how well a value must be known to be fitted.
-MATRIX_SPREAD, BIAS_SPREAD = 0.03, 1.0  # a share; m/s²
+MATRIX_SIGMA, BIAS_SIGMA = 0.03, 1.0  # a share; m/s²
 MATRIX_KNOWN, BIAS_KNOWN = 0.005, 0.05
 POSE_ERROR, TURN_ERROR = 0.005, 0.002  # m/s² and rad that even a good pose and a good turn are off
-MAX_TURN_ERROR = np.radians(10)  # a typical turn that misses by more shows wrong units or a loose sensor
+MAX_TURN_ERROR = np.radians(10)  # a typical turn that is off by more shows wrong units or a loose sensor
 MAX_SKEW, MAX_BIAS = 0.2, 4.0  # no working chip is further off
 MAX_TURN, MAX_GAP = 20.0, 0.03  # s that a turn may last, and that may be missing in it
 _BLOCK = 0.02  # s of gyro that are integrated as one step
+_KNEE = 1.5  # sigmas beyond which a residual counts less, so that one bad pose spoils no others
 _UPPER = np.triu_indices(3)
 
 
@@ -79,38 +81,35 @@ def fit_intrinsics(samples: ImuSamples) -> IntrinsicsFit:
         return SensorErrors(matrix, values[6:])
 
     # All values are fitted, and those that stay uncertain are then dropped. Held at 0, they would bend the others.
-    spread, known = np.repeat([[MATRIX_SPREAD, BIAS_SPREAD], [MATRIX_KNOWN, BIAS_KNOWN]], [6, 3], axis=1)
-    likely, covariance = _fit(lambda values: length(accel_of(values).corrected(ups)) - GRAVITY, POSE_ERROR, spread)
+    prior_sigma, known = np.repeat([[MATRIX_SIGMA, BIAS_SIGMA], [MATRIX_KNOWN, BIAS_KNOWN]], [6, 3], axis=1)
+    likely, covariance = _fit(lambda values: length(accel_of(values).corrected(ups)) - GRAVITY, POSE_ERROR, prior_sigma)
     accel_fitted = covariance.diagonal() < known**2
     values = likely * accel_fitted
     accel = accel_of(values)
-    names = [
-        *(_entry(row, column) for row in range(3) for column in range(row, 3)),
-        *(f"{axis} bias" for axis in "XYZ"),
-    ]
+    names = [*map(_entry, *np.array(_UPPER)), "X bias", "Y bias", "Z bias"]
     notes = _unfitted("accelerometer", names, accel_fitted)
 
     turns, left_out = _sound_turns(samples, poses)
     blocks = _blocks([steps[turn] for turn in turns.values()], max(round(_BLOCK / period(samples)), 1))
-    starts, doubt = np.array(list(turns), int), np.linalg.cholesky(covariance)
+    starts, accel_root = np.array(list(turns), int), np.linalg.cholesky(covariance)
 
     @functools.lru_cache(16)
     def turned(*skew: float) -> Array:
         return accumulate(from_rotvec(blocks @ (IDENTITY + np.reshape(skew, (3, 3))).T))[-1]
 
-    def misses(skew: Array, accel_values: Array = values) -> Array:
+    def turn_residuals(skew: Array, accel_values: Array = values) -> Array:
         directions = unit(accel_of(accel_values).corrected(ups))
         return (rotate(turned(*skew), directions[starts + 1]) - directions[starts]).ravel()
 
     # What is unknown of the accelerometer stays free here. Held fixed, it would pass for an error of the gyro.
-    spread = np.repeat([MATRIX_SPREAD, 1], 9)
-    both, covariance = _fit(lambda both: misses(both[:9], likely + doubt @ both[9:]), TURN_ERROR, spread)
+    prior_sigma = np.repeat([MATRIX_SIGMA, 1], 9)
+    both, covariance = _fit(lambda x: turn_residuals(x[:9], likely + accel_root @ x[9:]), TURN_ERROR, prior_sigma)
     fitted = covariance.diagonal()[:9] < MATRIX_KNOWN**2
     skew = both[:9] * fitted
     notes += left_out + _unfitted("gyro", [_entry(row, column) for row in range(3) for column in range(3)], fitted)
 
     gravity_errors = [np.abs(length(up) - GRAVITY) for up in (ups, accel.corrected(ups))]
-    turn_errors = [length(misses(one).reshape(-1, 3)) if turns else np.zeros(1) for one in (0 * skew, skew)]
+    turn_errors = [length(turn_residuals(one).reshape(-1, 3)) if turns else np.zeros(1) for one in (0 * skew, skew)]
     wild = max(np.abs(skew).max(), np.abs(values[:6]).max()) > MAX_SKEW or np.abs(accel.bias).max() > MAX_BIAS
     if wild or (np.median(turn_errors[1]) > MAX_TURN_ERROR and len(turns) > 3):
         raise KinefuseError(
@@ -132,7 +131,8 @@ def fit_intrinsics(samples: ImuSamples) -> IntrinsicsFit:
 
 def _gyro_bias(samples: ImuSamples, poses: Sequence[slice]) -> Array:
     """(samples, 3): it moves as the chip warms. Only poses as quiet as a table show it, since a hand turns slowly."""
-    middles = [samples.select(pose).select(slice((n := (pose.stop - pose.start) // 6), -n)) for pose in poses]
+    margins = [(pose.stop - pose.start) // 6 for pose in poses]
+    middles = [samples.select(pose).select(slice(cut, -cut)) for pose, cut in zip(poses, margins, strict=True)]
     unrest = np.array([length(middle.gyro.std(0)) for middle in middles])
     quiet = [middle for middle, size in zip(middles, unrest, strict=True) if size <= 1.3 * unrest.min() + 2e-4]
     times, means = np.array([one.time.mean() for one in quiet]), np.array([one.gyro.mean(0) for one in quiet])
@@ -171,22 +171,15 @@ def _blocks(turns: Sequence[Array], size: int) -> Array:
     return blocks
 
 
-def _fit(errors: Callable[[Array], Array], floor: float, spread: Array) -> tuple[Array, Array]:
-    """The likeliest values and their covariance, given `errors` of at least `floor` and values within `spread` of 0."""
-    from scipy.optimize import least_squares
+def _fit(residuals: Callable[[Array], Array], floor: float, prior_sigma: Array) -> tuple[Array, Array]:
+    """The likeliest values and their covariance. A first fit shows the residuals' sigma, which is at least `floor`."""
 
     def solved(start: Array, sigma: float) -> tuple[Array, Array]:
-        def weighted(scaled: Array) -> Array:
-            miss = errors(scaled * spread) / sigma
-            return np.concatenate([miss / (1 + (miss / 3) ** 2) ** 0.25, scaled])  # one bad pose spoils no others
+        return huber_fit(lambda values: residuals(values)[:, None] / sigma, start, prior_sigma, _KNEE)
 
-        result = least_squares(weighted, start, max_nfev=40, ftol=1e-4)
-        return result.x, result.jac
-
-    scaled, _ = solved(np.zeros(len(spread)), 4 * floor)
-    misses = errors(scaled * spread)
-    scaled, slopes = solved(scaled, max(floor, 1.5 * float(np.median(np.abs(misses)))) if len(misses) else floor)
-    return scaled * spread, np.linalg.inv(slopes.T @ slopes) * np.outer(spread, spread)
+    values, _ = solved(np.zeros(len(prior_sigma)), 4 * floor)
+    sizes = np.abs(residuals(values))
+    return solved(values, max(floor, 1.5 * float(np.median(sizes))) if len(sizes) else floor)
 
 
 def _entry(row: int, column: int) -> str:

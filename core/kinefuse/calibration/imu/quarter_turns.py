@@ -26,7 +26,7 @@ class QuarterTurn:
 
     def __init__(self, turn: int) -> None:
         self.turn = turn
-        self.doubt = np.zeros(4)  # the evidence against each turn
+        self.cost = np.zeros(4)  # the evidence against each turn, as a negative log likelihood
         self._batches: list[Measurement] = []
 
     def applied(self, samples: Measurement) -> Measurement:
@@ -44,19 +44,20 @@ class QuarterTurn:
         if gaps.max() > WINDOW / 10:
             return False
         weights = gaps * np.sin(np.pi * (window.time - window.time[0]) / np.ptp(window.time)) ** 2
-        pushes = weights[:, None] * window.values[:, 4:] / weights.sum()
-        means = np.einsum("ijl,kjl->ki", np.einsum("nij,nl->ijl", from_quaternion(window.values[:, :4]), pushes), TURNS)
-        doubt = np.log((means**2).sum(1) + FLOOR)
-        doubt -= doubt.min()
-        self.doubt = self.doubt * (1 - min(doubt.max(), 1) / MEMORY) + doubt  # rest forgets nothing
+        accelerations = weights[:, None] * window.values[:, 4:] / weights.sum()
+        summed = np.einsum("nij,nl->ijl", from_quaternion(window.values[:, :4]), accelerations)
+        means = np.einsum("ijl,kjl->ki", summed, TURNS)
+        cost = np.log((means**2).sum(1) + FLOOR)
+        cost -= cost.min()
+        self.cost = self.cost * (1 - min(cost.max(), 1) / MEMORY) + cost  # rest forgets nothing
         return True
 
 
 def decide(alike: Sequence[QuarterTurn]) -> None:
     """Change the turn of those trackers, all of one make, for which the evidence is clear."""
-    total: Array = np.sum([one.doubt for one in alike], axis=0)
+    total: Array = np.sum([one.cost for one in alike], axis=0)
     for one in alike:
-        lent = total - one.doubt
-        doubt = one.doubt + np.minimum(lent - lent.min(), MOST_LENT)
-        if doubt[one.turn] - doubt.min() > MARGIN:
-            one.turn = int(doubt.argmin())
+        lent = total - one.cost
+        cost = one.cost + np.minimum(lent - lent.min(), MOST_LENT)
+        if cost[one.turn] - cost.min() > MARGIN:
+            one.turn = int(cost.argmin())

@@ -37,8 +37,8 @@ def find_poses(samples: ImuSamples) -> list[slice]:
     step = period(samples)
     width = max(round(WINDOW / step), 3)
     mean = moving_average(samples.values, width)
-    spread = np.maximum(moving_average(samples.values**2, width) - mean**2, 0)
-    steady = (spread[:, :3].sum(1) < STEADY_GYRO**2) & (spread[:, 3:].sum(1) < STEADY_ACCEL**2)
+    variance = np.maximum(moving_average(samples.values**2, width) - mean**2, 0)
+    steady = (variance[:, :3].sum(1) < STEADY_GYRO**2) & (variance[:, 3:].sum(1) < STEADY_ACCEL**2)
     steady &= np.abs(length(mean[:, 3:]) / GRAVITY - 1) < 0.3
     if not steady.any():
         return []

@@ -68,8 +68,8 @@ class Factorization:
 
     def step(self, constants: Array) -> Array:
         """The step (knots, size) of the knots that goes with a step of the constants."""
-        pull = dgemm(-1.0, self.border, np.append(constants, 1)[:, None])
-        return dtbtrs(self.root, pull, uplo="L", trans="T")[0].reshape(-1, self.size)
+        gradient = dgemm(-1.0, self.border, np.append(constants, 1)[:, None])
+        return dtbtrs(self.root, gradient, uplo="L", trans="T")[0].reshape(-1, self.size)
 
     def last_knot(self) -> Array:
         """The square root [A | b] of what is known of the last knot and the constants, with all others marginalised."""

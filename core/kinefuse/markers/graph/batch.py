@@ -22,8 +22,7 @@ SETTLED = 0.12  # the change of the noise levels, as a share, at which adapting 
 SPAN = 1.0  # s over which the noise of the motion is judged: it is larger in fast motion
 TRUST = 2.0  # the redundancy that the present noise level counts as
 LEAST_READINGS, OWN_READINGS = 30, 300
-NOISE_RANGE = (0.25, 100.0)  # of a detector's noise before the graph
-STRAINED = 60.0  # the adapted noise of a motion over the model's own, at which it is no motion
+MAX_NOISE_SCALE = 60.0  # the adapted noise of a motion over the model's own, at which it is no motion
 MEDIAN_SIZE = 0.6745  # of a standard normal variable
 
 
@@ -37,27 +36,27 @@ class SolvedChain:
     def points(self, time: Array, offset: Array) -> tuple[Array, Array]:
         """Where a point of the body is at `time`, and the covariances (frames, 3, 3) of that."""
         located = self.chain.locate(time, offset)
-        return located.points, self._spread(located)
+        return located.points, self._projected(located)
 
-    def _spread(self, located: LinearizedPoints) -> Array:
+    def _projected(self, located: LinearizedPoints) -> Array:
         own = located.columns[located.columns < self.covariance.shape[1]]
-        slopes = located.slopes[..., : len(own)]
-        return slopes @ self.covariance[:, own[:, None], own][located.interval] @ slopes.swapaxes(1, 2)
+        jacobian = located.jacobian[..., : len(own)]
+        return jacobian @ self.covariance[:, own[:, None], own][located.interval] @ jacobian.swapaxes(1, 2)
 
-    def link_evidence(self) -> tuple[Array, Array]:
-        """Each link's squared residual and its redundancy (knots - 1, 2), for turning and for moving."""
-        links, groups = self.chain.links(self.chain.state), (self.chain.model.turning, self.chain.model.moving)
-        slopes = links.slopes[..., : self.covariance.shape[1]]
-        redundancy = np.clip(1 - np.einsum("kri,kri->kr", slopes @ self.covariance, slopes), 0, 1)
-        squares = np.stack([(links.residual[:, rows] ** 2).sum(1) for rows in groups], 1)
-        return squares, np.stack([redundancy[:, rows].sum(1) for rows in groups], 1)
+    def variance_evidence(self) -> tuple[Array, Array]:
+        """Each motion factor's squared residual and its redundancy (knots - 1, 2), for turning and for moving."""
+        factors, model = self.chain.motion_factors(self.chain.state), self.chain.model
+        jacobian = factors.jacobian[..., : self.covariance.shape[1]]
+        redundancy = np.clip(1 - np.einsum("kri,kri->kr", jacobian @ self.covariance, jacobian), 0, 1)
+        squares = np.stack([(factors.residual[:, rows] ** 2).sum(1) for rows in (model.turning, model.moving)], 1)
+        return squares, np.stack([redundancy[:, rows].sum(1) for rows in (model.turning, model.moving)], 1)
 
-    def misses(self, mark: BodyMarker, detectors: Detectors) -> Array:
+    def residuals(self, mark: BodyMarker, detectors: Detectors) -> Array:
         """(frames, detectors) each reading's residual over its expected size; NaN where unseen."""
         located = self.chain.locate(mark.seen.time, mark.offset)
         readings, depth = detectors.read(located.points)
-        slopes, variance = detectors.slopes(readings, depth), mark.seen.noise**2
-        followed = np.einsum("fdi,fdi->fd", slopes @ self._spread(located), slopes)
+        jacobian, variance = detectors.jacobian(readings, depth), mark.seen.noise**2
+        followed = np.einsum("fdi,fdi->fd", jacobian @ self._projected(located), jacobian)
         return (mark.seen.readings - readings) / np.sqrt(np.maximum(variance - followed, 0.05 * variance))
 
 
@@ -88,21 +87,18 @@ def _adapted(solved: SolvedChain, stated: Chain, detectors: Detectors) -> Chain:
     chain, marks = solved.chain, []
     for mark, first in zip(chain.marks, stated.marks, strict=True):
         # Medians, which outliers spare. A detector that saw little takes the level of all.
-        sizes = np.abs(solved.misses(mark, detectors)).T / MEDIAN_SIZE
-        used = np.isfinite(sizes)
-        pooled = np.median(sizes[used]) if used.sum() >= LEAST_READINGS else 1.0
-        scales = [
-            np.median(one[np.isfinite(one)]) if count >= OWN_READINGS else pooled
-            for one, count in zip(sizes, used.sum(1), strict=True)
-        ]
-        noise = np.clip(mark.seen.noise * scales, *np.outer(NOISE_RANGE, first.seen.noise))
-        marks.append(replace(mark, seen=replace(mark.seen, noise=noise)))
+        sizes = np.abs(solved.residuals(mark, detectors)).T / MEDIAN_SIZE
+        own = [one[np.isfinite(one)] for one in sizes]
+        pooled = np.median(np.concatenate(own)) if sum(map(len, own)) >= LEAST_READINGS else 1.0
+        scales = [np.median(one) if len(one) >= OWN_READINGS else pooled for one in own]
+        marks.append(mark.with_noise(mark.seen.noise * scales, first.seen.noise))
     width = round(SPAN / (chain.model.knots[1] - chain.model.knots[0]))
-    squares, redundancy = (width * smooth(part, width) for part in solved.link_evidence())
-    looseness = np.clip(chain.looseness * np.sqrt((squares + TRUST) / (redundancy + TRUST)), *chain.model.looseness)
-    return replace(chain, model=chain.model.refreshed(chain.state), marks=tuple(marks), looseness=looseness)
+    squares, redundancy = (width * smooth(part, width) for part in solved.variance_evidence())
+    scale = np.clip(chain.noise_scale * np.sqrt((squares + TRUST) / (redundancy + TRUST)), *chain.model.scale_range)
+    return replace(chain, model=chain.model.refreshed(chain.state), marks=tuple(marks), noise_scale=scale)
 
 
 def _change(new: Chain, old: Chain) -> float:
     ratios = [one.seen.noise / other.seen.noise for one, other in zip(new.marks, old.marks, strict=True)]
-    return float(max(np.abs(np.log(ratios)).max(), np.quantile(np.abs(np.log(new.looseness / old.looseness)), 0.95)))
+    motion = np.quantile(np.abs(np.log(new.noise_scale / old.noise_scale)), 0.95)
+    return float(max(np.abs(np.log(ratios)).max(), motion))

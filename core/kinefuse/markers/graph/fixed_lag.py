@@ -13,7 +13,7 @@ from kinefuse.arrays import Array
 from kinefuse.estimation.kalman import DivergenceError
 from kinefuse.geometry.rotations import length
 from kinefuse.markers.detectors import Detectors, MarkerReadings
-from kinefuse.markers.graph.batch import MEDIAN_SIZE, NOISE_RANGE, STRAINED, TRUST, SolvedChain, solutions, solve_batch
+from kinefuse.markers.graph.batch import MAX_NOISE_SCALE, MEDIAN_SIZE, TRUST, SolvedChain, solutions, solve_batch
 from kinefuse.markers.graph.chain import BodyMarker, Chain, PriorFactor
 from kinefuse.markers.graph.imu_factor import ImuModel
 from kinefuse.markers.graph.initial import imu_chain
@@ -30,7 +30,7 @@ LAG = 5  # intervals in the window
 WARM_UP, MEMORY = 0.6, 2.0  # s: the least and the most that a start is solved from
 RETRY = 25  # knots between starts, until one has seen enough motion to know the heading
 LIVELY = 0.5  # m/s² of horizontal acceleration that shows it
-WILD, PATIENCE = 8.0, 5  # standard deviations by which most readings miss, and for how many knots, before a new start
+GROSS, PATIENCE = 8.0, 5  # sigmas by which most readings are off, and for how many knots, before a new start
 FORGETTING = 0.04  # of the evidence on noise, at each knot
 
 
@@ -55,10 +55,10 @@ class FixedLag:
         self._chain: Chain | None = None
         self._knot, self._since, self._retry, self._strikes, self._settled = 0, start, 0, 0, False
         self._redundancy = np.zeros(2)
-        self.misfits: list[float] = []  # the last times at which the IMU and the cameras disagreed
+        self.disagreements: list[float] = []  # the last times at which the IMU and the cameras disagreed
 
     def update(self, seen: Sequence[MarkerReadings], imu: ImuSamples, now: float) -> MarkerTrace:
-        """Hear what came since the last call, which is everything up to `now`, and give the new results."""
+        """Take in what came since the last call, which is everything up to `now`, and give the new results."""
         self._seen = [old.then(new) for old, new in zip(self._seen, seen, strict=True)] if self._seen else list(seen)
         self._imu = [joined([*self._imu, imu])]
         traces = [MarkerTrace.unknown(np.zeros(0), len(self._shape))]
@@ -87,18 +87,18 @@ class FixedLag:
             solved = None if self._chain is None else self._slide(self._chain, now)
         except (DivergenceError, np.linalg.LinAlgError):
             solved, self._strikes = None, PATIENCE
-        strained = solved is not None and solved.chain.looseness[-1, 1] > STRAINED
-        if (strained or self._strikes >= PATIENCE) and now > max(self.misfits, default=-np.inf) + MEMORY:
-            self.misfits = [*self.misfits[-99:], now]
+        loose = solved is not None and solved.chain.noise_scale[-1, 1] > MAX_NOISE_SCALE
+        if (loose or self._strikes >= PATIENCE) and now > max(self.disagreements, default=-np.inf) + MEMORY:
+            self.disagreements = [*self.disagreements[-99:], now]
         if self._strikes >= PATIENCE:
             self._chain, self._since, self._strikes = None, now, 0
-        if solved is not None and not (self._strikes or strained):
+        if solved is not None and not (self._strikes or loose):
             trace.fill(slice(None), solved)
         else:
-            trace.fill_unfused(*self._triangulated(trace.time, now), self._shape)
+            trace.fill_unfused(*self._points(trace.time, now), self._shape)
         return trace
 
-    def _triangulated(self, time: Array, now: float) -> tuple[Array, Array]:
+    def _points(self, time: Array, now: float) -> tuple[Array, Array]:
         start = time.min(initial=now) - 2 * KNOT_STEP
         found = [sampled(triangulate_any(one.during(start, now), self._detectors), time) for one in self._seen]
         return np.stack([points for points, _ in found], 1), np.stack([sigmas for _, sigmas in found], 1)
@@ -111,22 +111,19 @@ class FixedLag:
             return
         self._retry, knots = self._knot + RETRY, now - KNOT_STEP * np.arange(count + 1, 0, -1)
         time, samples = np.arange(knots[0], knots[-1], 1 / self._rate), self._samples(knots[0], now)
-        glimpses = OpticalPath.of(time, self._triangulated(time, now)[0], self._shape)
-        if glimpses is None or len(samples) < count / 4:
+        optical = OpticalPath.of(time, self._points(time, now)[0], self._shape)
+        if optical is None or len(samples) < count / 4:
             return
-        force, valid = optical_force(knots, glimpses)
-        lively = glimpses.rotation is not None or length(force[valid, :2]).max(initial=0) > LIVELY
+        force, valid = optical_force(knots, optical)
+        lively = optical.rotation is not None or length(force[valid, :2]).max(initial=0) > LIVELY
         if not valid.any() or (self._chain is not None and not (lively and valid.mean() > 0.5)):
             return
-        marks = [
-            BodyMarker("", at, one.during(knots[0], knots[-1])) for at, one in zip(self._shape, self._seen, strict=True)
-        ]
-        chain = imu_chain(knots, marks, glimpses, steps_between(samples, knots))
+        within = [one.during(knots[0], knots[-1]) for one in self._seen]
+        marks = [BodyMarker("", offset, one) for offset, one in zip(self._shape, within, strict=True)]
+        chain = imu_chain(knots, marks, optical, steps_between(samples, knots))
         chain = solve_batch(FactorGraph(self._detectors, [chain]))[0].chains[0]
-        self._chain, self._settled = (
-            marginalised(chain, count - LAG, self._detectors),
-            lively and count * KNOT_STEP > MEMORY - 0.1,
-        )
+        self._chain = marginalised(chain, count - LAG, self._detectors)
+        self._settled = lively and count * KNOT_STEP > MEMORY - 0.1
 
     def _slide(self, chain: Chain, now: float) -> SolvedChain:
         """Drop the oldest knot, add one at `now`, and solve."""
@@ -140,25 +137,24 @@ class FixedLag:
             replace(mark, seen=replace(one.during(*span), noise=mark.seen.noise))
             for mark, one in zip(chain.marks, self._seen, strict=True)
         )
-        chain = Chain(model, marks, chain.prior, state, chain.looseness[[*range(LAG - 1), -1]])
+        chain = Chain(model, marks, chain.prior, state, chain.noise_scale[[*range(LAG - 1), -1]])
         (solved,) = solutions(*FactorGraph(self._detectors, [chain]).optimized(6, 20.0))
         self._chain = self._adapted(solved, now)
         return solved
 
     def _adapted(self, solved: SolvedChain, now: float) -> Chain:
         """Move the noise levels a little toward what the window shows, and count a strike if it is far off."""
-        chain, marks, wild = solved.chain, [], []
+        chain, marks, gross = solved.chain, [], []
         for mark, stated in zip(chain.marks, self._seen, strict=True):
-            sizes = np.abs(solved.misses(replace(mark, seen=mark.seen.during(now - KNOT_STEP, now)), self._detectors))
-            noise = mark.seen.noise
-            if len(sizes := sizes[np.isfinite(sizes)]):
-                wild += list(sizes > WILD)
-                noise = noise * np.exp(2 * FORGETTING * ((sizes > MEDIAN_SIZE).mean() - 0.5))
-            marks.append(
-                replace(mark, seen=replace(mark.seen, noise=np.clip(noise, *np.outer(NOISE_RANGE, stated.noise))))
-            )
-        self._strikes = self._strikes + 1 if 2 * sum(wild) > len(wild) else 0 if wild else self._strikes
-        squares, redundancy = (part.mean(0) for part in solved.link_evidence())
+            sizes = np.abs(solved.residuals(mark.during(now - KNOT_STEP, now), self._detectors))
+            sizes = sizes[np.isfinite(sizes)]
+            gross += list(sizes > GROSS)
+            factor = np.exp(2 * FORGETTING * ((sizes > MEDIAN_SIZE).mean() - 0.5)) if len(sizes) else 1
+            marks.append(mark.with_noise(mark.seen.noise * factor, stated.noise))
+        if gross:
+            self._strikes = self._strikes + 1 if 2 * sum(gross) > len(gross) else 0
+        squares, redundancy = (part.mean(0) for part in solved.variance_evidence())
         self._redundancy += redundancy - FORGETTING * self._redundancy
         change = np.sqrt(np.clip(1 + (squares - redundancy) / (self._redundancy + TRUST), 0.5, 4))
-        return replace(chain, marks=tuple(marks), looseness=np.clip(chain.looseness * change, *chain.model.looseness))
+        scale = np.clip(chain.noise_scale * change, *chain.model.scale_range)
+        return replace(chain, marks=tuple(marks), noise_scale=scale)

@@ -1,4 +1,8 @@
-"""How a body with an IMU moves: the IMU factor and the bias walk between knots, and its path in between."""
+"""How a body with an IMU moves: the IMU factor and the bias walk between knots, and its path in between.
+
+With the preintegrated ΔR, Δv and Δp, corrected to first order for the biases and the chip's constants, r is
+    Log(Rᵢᵀ Rⱼ ΔRᵀ),   Rᵢᵀ (vⱼ − vᵢ − g Δt) − Δv,   Rᵢᵀ (pⱼ − pᵢ − vᵢ Δt − g Δt²/2) − Δp,   bⱼ − bᵢ.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,7 +31,7 @@ from kinefuse.markers.graph.state import (
     DELAY,
     GRAVITY_ERROR,
     GYRO_BIAS,
-    LEVER,
+    LEVER_ARM,
     MOUNT,
     POSITION,
     SIZE,
@@ -42,14 +46,15 @@ from kinefuse.measurements import GRAVITY
 
 GYRO_BIAS_WALK, ACCEL_BIAS_WALK = 1e-4, 1e-3  # rad/s and m/s² per √s
 _BIASES = np.r_[GYRO_BIAS, ACCEL_BIAS]
-_LOCATING = np.r_[POSITION, VELOCITY, ATTITUDE, SIZE + np.r_[POSITION, VELOCITY], 2 * SIZE + np.r_[DELAY, LEVER, MOUNT]]
+_KINEMATIC, _MOUNTING = np.r_[POSITION, VELOCITY], np.r_[DELAY, LEVER_ARM, MOUNT]
+_LOCATING = np.r_[_KINEMATIC, ATTITUDE, SIZE + _KINEMATIC, 2 * SIZE + _MOUNTING]
 
 
 @dataclass(frozen=True, eq=False)
 class ImuInterpolation:
     """Times between knots. The path there is the cubic between the two knots, plus the IMU's detour from a cubic.
 
-    That is its mean given both knots, and its spread is a few µm. So every sighting counts at its own time, while the
+    That is its mean given both knots, and its sigma is a few µm. So every sighting counts at its own time, while the
     knots stay few. Gravity and a bias cancel in the detour.
     """
 
@@ -71,9 +76,9 @@ class ImuModel:
     steps: ImuSteps | None = None  # to integrate again
 
     size: ClassVar = SIZE
-    turning: ClassVar = slice(0, 3)  # the rows of a link whose noise is adapted, in two groups
+    turning: ClassVar = slice(0, 3)  # the rows of a factor whose noise is adapted, in two groups
     moving: ClassVar = slice(3, 9)
-    looseness: ClassVar = (1.0, 3000.0)  # how far: no chip is better than its data sheet
+    scale_range: ClassVar = (1.0, 3000.0)  # how far: no chip is better than its data sheet
 
     @classmethod
     def of(cls, knots: Array, steps: ImuSteps, state: ChainState, imu_from_body: Array = IDENTITY) -> "ImuModel":
@@ -109,43 +114,39 @@ class ImuModel:
     def _whitening(self) -> Array:
         return np.linalg.inv(np.linalg.cholesky(self.motion.covariance))
 
-    def links(self, state: ChainState) -> MotionFactors:
+    def motion_factors(self, state: ChainState) -> MotionFactors:
         """The IMU factor, then the bias walk."""
         motion, values, count = self.motion, state.values, len(state) - 1
         seconds, back = self.knots[1] - self.knots[0], inverse(state.attitude[:-1])
         errors = np.hstack([values[:-1, _BIASES], np.broadcast_to(state.constants[:CHIP], (count, CHIP))])
-        correction = rotate(motion.slopes, errors - motion.errors)
+        correction = rotate(motion.jacobian, errors - motion.errors)
         turn = from_rotvec(correction[:, :3]) @ motion.rotation[:, -1]
         fall, change = _gravity(state) * seconds, np.diff(values, axis=0)
         gained = change[:, VELOCITY] - fall
         moved = change[:, POSITION] - (values[:-1, VELOCITY] + fall / 2) * seconds
-        miss = np.hstack(
-            [
-                to_rotvec(back @ state.attitude[1:] @ inverse(turn)),
-                rotate(back, gained) - motion.velocity[:, -1] - correction[:, 3:6],
-                rotate(back, moved) - motion.position[:, -1] - correction[:, 6:],
-            ]
-        )
+        predicted = np.hstack([motion.velocity[:, -1], motion.position[:, -1]]) + correction[:, 3:]
+        translation = np.hstack([rotate(back, gained), rotate(back, moved)]) - predicted
+        residual = np.hstack([to_rotvec(back @ state.attitude[1:] @ inverse(turn)), translation])
 
-        slopes = np.zeros((count, SIZE, 2 * SIZE + GRAVITY_ERROR.stop))
-        early, late, constant = slopes[..., :SIZE], slopes[..., SIZE : 2 * SIZE], slopes[..., 2 * SIZE :]
-        unbend = inverse_left_jacobian(miss[:, :3])
-        late[:, :3, ATTITUDE] = unbend @ back
+        jacobian = np.zeros((count, SIZE, 2 * SIZE + GRAVITY_ERROR.stop))
+        early, late, constant = jacobian[..., :SIZE], jacobian[..., SIZE : 2 * SIZE], jacobian[..., 2 * SIZE :]
+        log_jacobian = inverse_left_jacobian(residual[:, :3])
+        late[:, :3, ATTITUDE] = log_jacobian @ back
         early[:, :3, ATTITUDE] = -late[:, :3, ATTITUDE]
         early[:, 3:6, ATTITUDE], early[:, 6:9, ATTITUDE] = back @ skew(gained), back @ skew(moved)
         late[:, 3:6, VELOCITY] = late[:, 6:9, POSITION] = back
         early[:, 3:6, VELOCITY] = early[:, 6:9, POSITION] = -back
         early[:, 6:9, VELOCITY] = constant[:, 3:6, GRAVITY_ERROR] = -back * seconds
         constant[:, 6:9, GRAVITY_ERROR] = -back * seconds**2 / 2
-        by_errors = -motion.slopes
-        by_errors[:, :3] = inverse(unbend) @ left_jacobian(correction[:, :3]) @ by_errors[:, :3]
+        by_errors = -motion.jacobian
+        by_errors[:, :3] = inverse(log_jacobian) @ left_jacobian(correction[:, :3]) @ by_errors[:, :3]
         early[:, :9, _BIASES], constant[:, :9, :CHIP] = by_errors[..., :6], by_errors[..., 6:]
-        slopes[:, :9] = self._whitening @ slopes[:, :9]
+        jacobian[:, :9] = self._whitening @ jacobian[:, :9]
         walk = 1 / (np.repeat([GYRO_BIAS_WALK, ACCEL_BIAS_WALK], 3) * np.sqrt(seconds))
         early[:, range(9, SIZE), _BIASES], late[:, range(9, SIZE), _BIASES] = -walk, walk
-        return MotionFactors(np.hstack([rotate(self._whitening, miss), change[:, _BIASES] * walk]), slopes)
+        return MotionFactors(np.hstack([rotate(self._whitening, residual), change[:, _BIASES] * walk]), jacobian)
 
-    def moments(self, time: Array, state: ChainState) -> ImuInterpolation:
+    def interpolation(self, time: Array, state: ChainState) -> ImuInterpolation:
         """Prepare `time`, on the cameras' clock, for `locate`."""
         motion, delay, seconds = self.motion, float(state.constants[DELAY][0]), self.knots[1] - self.knots[0]
         (interval, share), count = intervals(self.knots, time + delay), motion.rate.shape[1]
@@ -160,27 +161,27 @@ class ImuModel:
         detour = np.stack([position, velocity], 1) - weights[..., 2:] @ end
         return ImuInterpolation(interval, weights, detour, rotation, rotate(rotation, rate), delay)
 
-    def locate(self, state: ChainState, moments: ImuInterpolation, offset: Array) -> LinearizedPoints:
+    def locate(self, state: ChainState, at: ImuInterpolation, offset: Array) -> LinearizedPoints:
         """Where the point at `offset` in the body's frame is."""
-        constants, interval, attitude = state.constants, moments.interval, state.attitude[moments.interval]
+        constants, interval, attitude = state.constants, at.interval, state.attitude[at.interval]
         ends = np.hstack([state.values[interval, :6], state.values[interval + 1, :6]]).reshape(-1, 4, 3)
         mounted = from_rotvec(constants[MOUNT]) @ self.imu_from_body @ offset
-        arm, late = moments.rotation @ (constants[LEVER] + mounted), constants[DELAY][0] - moments.delay
-        speed = rotate(attitude, moments.detour[:, 1] + cross(moments.rate, arm))
-        aside, cubic = rotate(attitude, moments.detour[:, 0] + arm) + late * speed, moments.weights @ ends
-        weights = moments.weights[:, 0] + late * moments.weights[:, 1]
-        slopes = np.zeros((len(interval), 3, len(_LOCATING)))
+        arm, late = at.rotation @ (constants[LEVER_ARM] + mounted), constants[DELAY][0] - at.delay
+        speed = rotate(attitude, at.detour[:, 1] + cross(at.rate, arm))
+        aside, cubic = rotate(attitude, at.detour[:, 0] + arm) + late * speed, at.weights @ ends
+        weights = at.weights[:, 0] + late * at.weights[:, 1]
+        jacobian = np.zeros((len(interval), 3, len(_LOCATING)))
         for axis in range(3):
-            slopes[:, axis, axis + np.array([0, 3, 9, 12])] = weights
-        slopes[..., 6:9], slopes[..., 15] = skew(-aside), cubic[:, 1] + speed
-        slopes[..., 16:19] = attitude @ (IDENTITY + late * skew(moments.rate)) @ moments.rotation
-        slopes[..., 19:] = slopes[..., 16:19] @ (skew(-mounted) @ left_jacobian(constants[MOUNT]))
-        return LinearizedPoints(interval, cubic[:, 0] + late * cubic[:, 1] + aside, slopes, _LOCATING)
+            jacobian[:, axis, axis + np.array([0, 3, 9, 12])] = weights
+        jacobian[..., 6:9], jacobian[..., 15] = skew(-aside), cubic[:, 1] + speed
+        jacobian[..., 16:19] = attitude @ (IDENTITY + late * skew(at.rate)) @ at.rotation
+        jacobian[..., 19:] = jacobian[..., 16:19] @ (skew(-mounted) @ left_jacobian(constants[MOUNT]))
+        return LinearizedPoints(interval, cubic[:, 0] + late * cubic[:, 1] + aside, jacobian, _LOCATING)
 
-    def rotations(self, state: ChainState, moments: ImuInterpolation) -> Array:
+    def rotations(self, state: ChainState, at: ImuInterpolation) -> Array:
         """(frames, 3, 3) world_from_body."""
         imu_from_body = from_rotvec(state.constants[MOUNT]) @ self.imu_from_body
-        return state.attitude[moments.interval] @ moments.rotation @ imu_from_body
+        return state.attitude[at.interval] @ at.rotation @ imu_from_body
 
 
 def _gravity(state: ChainState) -> Array:

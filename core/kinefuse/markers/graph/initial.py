@@ -11,11 +11,11 @@ from kinefuse.markers.graph.imu_factor import ImuModel
 from kinefuse.markers.graph.motion_prior import WhiteJerkModel
 from kinefuse.markers.graph.preintegration import ImuSteps
 from kinefuse.markers.graph.state import (
-    ACCEL_BIAS_DOUBT,
+    ACCEL_BIAS_SIGMA,
     CONSTANTS,
-    DOUBTS,
+    CONSTANTS_SIGMA,
     GYRO_BIAS,
-    LEVER,
+    LEVER_ARM,
     MOUNT,
     POINT_SIZE,
     POSITION,
@@ -27,45 +27,39 @@ from kinefuse.markers.imu_alignment import attitudes
 from kinefuse.markers.rigid_fit import OpticalPath
 
 # Standard deviations of the first knot's five vectors.
-_FIRST_KNOT = np.repeat([10.0, 10.0, ACCEL_BIAS_DOUBT, 1.0, 0.2], 3)
-_FIRST_COASTING = np.repeat([10.0, 10.0, 100.0, 1.0, 20.0], 3)
-_ON_A_BODY = 0.2  # m and rad, for the lever and the mount
+_FIRST_KNOT = np.repeat([10.0, 10.0, ACCEL_BIAS_SIGMA, 1.0, 0.2], 3)
+_FIRST_WITHOUT_IMU = np.repeat([10.0, 10.0, 100.0, 1.0, 20.0], 3)
+_ON_A_BODY = 0.2  # m and rad, for the lever arm and the mount
 
 
-def white_jerk_chain(knots: Array, marks: Sequence[BodyMarker], glimpses: OpticalPath) -> Chain:
+def white_jerk_chain(knots: Array, marks: Sequence[BodyMarker], optical: OpticalPath) -> Chain:
     """A chain with no IMU."""
-    size = POINT_SIZE if glimpses.rotation is None else SIZE
-    values, attitude = np.zeros((len(knots), size)), glimpses.turns(knots)
-    values[:, POSITION] = glimpses.path(knots) - attitude @ glimpses.offset
+    size = POINT_SIZE if optical.rotation is None else SIZE
+    values, attitude = np.zeros((len(knots), size)), optical.turns(knots)
+    values[:, POSITION] = optical.path(knots) - attitude @ optical.offset
     state = ChainState(values, attitude, np.zeros(0))
-    prior = PriorFactor.around(state[:1], _FIRST_COASTING[:size])
+    prior = PriorFactor.around(state[:1], _FIRST_WITHOUT_IMU[:size])
     return Chain(WhiteJerkModel(knots, size), tuple(marks), prior, state, np.ones((len(knots) - 1, 2)))
 
 
-def imu_chain(knots: Array, marks: Sequence[BodyMarker], glimpses: OpticalPath, steps: ImuSteps) -> Chain:
+def imu_chain(knots: Array, marks: Sequence[BodyMarker], optical: OpticalPath, steps: ImuSteps) -> Chain:
     """A chain with an IMU."""
     values, constants = np.zeros((len(knots), SIZE)), np.zeros(CONSTANTS)
-    attitude, values[:, GYRO_BIAS], imu_from_body = attitudes(knots, glimpses, steps)
-    if glimpses.others:
-        arms = [
-            np.median(
-                rotate(
-                    inverse(attitude[bracket(knots, time)[0]]),
-                    place - interpolate(glimpses.time, glimpses.position, time),
-                ),
-                0,
-            )
-            for time, place, _ in glimpses.others
-        ]
-        imu_from_body = kabsch(np.array([offset - glimpses.offset for *_, offset in glimpses.others]), np.array(arms))
-    constants[LEVER] = -imu_from_body @ glimpses.offset
-    values[:, POSITION] = glimpses.path(knots)
+    attitude, values[:, GYRO_BIAS], imu_from_body = attitudes(knots, optical, steps)
+    if optical.others:
+        arms, offsets = [], []
+        for time, place, offset in optical.others:
+            in_world = place - interpolate(optical.time, optical.position, time)
+            arms.append(np.median(rotate(inverse(attitude[bracket(knots, time)[0]]), in_world), 0))
+            offsets.append(offset - optical.offset)
+        imu_from_body = kabsch(np.array(offsets), np.array(arms))
+    constants[LEVER_ARM] = -imu_from_body @ optical.offset
+    values[:, POSITION] = optical.path(knots)
     values[:, VELOCITY] = np.gradient(smooth(values[:, POSITION], 3), knots, axis=0)
     state = ChainState(values, attitude, constants)
-    sigmas = DOUBTS.copy()
+    sigmas = CONSTANTS_SIGMA.copy()
     if len(marks) > 1:
-        sigmas[LEVER] = sigmas[MOUNT] = _ON_A_BODY
+        sigmas[LEVER_ARM] = sigmas[MOUNT] = _ON_A_BODY
     prior = PriorFactor.around(state[:1], np.concatenate([_FIRST_KNOT, sigmas]))
-    return Chain(
-        ImuModel.of(knots, steps, state, imu_from_body), tuple(marks), prior, state, np.ones((len(knots) - 1, 2))
-    )
+    model = ImuModel.of(knots, steps, state, imu_from_body)
+    return Chain(model, tuple(marks), prior, state, np.ones((len(knots) - 1, 2)))

@@ -31,22 +31,23 @@ class _Limb:
     @classmethod
     def of(cls, name: str, solved: SolvedChain) -> "_Limb":
         knots = solved.chain.model.knots
-        spread = np.max([np.einsum("kii->k", solved.points(knots, mark.offset)[1]) for mark in solved.chain.marks], 0)
-        sigma = np.sqrt(np.maximum(spread, 0))
+        variance = np.max([np.einsum("kii->k", solved.points(knots, mark.offset)[1]) for mark in solved.chain.marks], 0)
+        sigma = np.sqrt(np.maximum(variance, 0))
         return cls(name, solved, round(knots[0] / KNOT_STEP), sigma > WEAK + 2 * np.quantile(sigma, 0.1))
 
     @property
     def end(self) -> int:
         return self.first + len(self.weak)
 
+    def poses(self, time: Array) -> Pose:
+        return Pose(self.solved.chain.rotations(time), self.solved.chain.locate(time, np.zeros(3)).points)
+
     def cut(self, start: int, end: int) -> Chain:
-        """The knots from `start` up to `end`. What came before is summed up by its solution's own spread."""
+        """The knots from `start` up to `end`. What came before is summed up by its solution's own sigmas."""
         chain, first = self.solved.chain, start - self.first
         sigmas = np.sqrt(np.abs(self.solved.covariance[first].diagonal()[:SIZE]))
-        prior = PriorFactor.around(
-            chain.state[first : first + 1], np.append(sigmas, np.ones(len(chain.state.constants)))
-        )
-        return chain.cut(first, end - 1 - self.first, prior)
+        sigmas = np.append(sigmas, np.ones(len(chain.state.constants)))
+        return chain.cut(first, end - 1 - self.first, PriorFactor.around(chain.state[first : first + 1], sigmas))
 
 
 def support(
@@ -61,16 +62,18 @@ def support(
     ties: dict[_Limb, list[tuple[_Limb, Array, float]]] = {limb: [] for limb in limbs}
     loose = set()
     for a in limbs:
-        for b in (b for b in limbs if (a.name, b.name) in joints):
-            if (tie := _tie(a, b, joints[a.name, b.name])) is not None and tie[1] > MOST_PLAY:
+        for b in limbs:
+            tie = _tie(a, b, joints[a.name, b.name]) if (a.name, b.name) in joints else None
+            if tie and tie[1] > MOST_PLAY:
                 loose.add((a.name, b.name))
-            elif tie is not None:
+            elif tie:
                 ties[a].append((b, tie[0], tie[1]))
                 ties[b].append((a, tie[0][::-1], tie[1]))
     better = []
     for limb in limbs:
         for run in runs(moving_average(limb.weak, 2 * MARGIN) > 1e-9):
-            if (window := _window(limb, ties, limb.first + run.start, limb.first + run.stop, detectors)) is not None:
+            window = _window(limb, ties, limb.first + run.start, limb.first + run.stop, detectors)
+            if window:
                 better.append((limb.name, window))
     return better, loose
 
@@ -81,24 +84,21 @@ def _tie(a: _Limb, b: _Limb, offsets: Array | None) -> tuple[Array, float] | Non
     time = knots[~a.weak[knots - a.first] & ~b.weak[knots - b.first]] * KNOT_STEP
     if len(time) < LEAST_KNOTS:
         return None
-    a_pose, b_pose = (
-        Pose(chain.rotations(time), chain.locate(time, np.zeros(3)).points)
-        for chain in (a.solved.chain, b.solved.chain)
-    )
+    a_pose, b_pose = a.poses(time), b.poses(time)
     offsets = pivot(a_pose, b_pose, (a_pose.position + b_pose.position) / 2, 1e-4) if offsets is None else offsets
-    miss = length(a_pose.apply(offsets[0]) - b_pose.apply(offsets[1]))
-    return offsets, float(max(np.quantile(miss, 0.8) / np.sqrt(3), LEAST_PLAY))
+    residual = length(a_pose.apply(offsets[0]) - b_pose.apply(offsets[1]))
+    return offsets, float(max(np.quantile(residual, 0.8) / np.sqrt(3), LEAST_PLAY))
 
 
-def pivot(a: Pose, b: Pose, guess: Array, pull: float) -> Array:
+def pivot(a: Pose, b: Pose, guess: Array, prior_weight: float) -> Array:
     """The point that two bodies share over some frames, in each one's frame (2, 3).
 
-    Any point on a hinge's axis will do, so a `pull` (in rad² of relative turning) draws it to a `guess` in the world.
+    Any point on a hinge's axis will do, so a `prior_weight` (rad² of relative turning) draws it to a world `guess`.
     """
     rows = np.concatenate([a.rotation, -b.rotation], 2)
     start = np.concatenate([one.inverse().apply(guess).mean(0) for one in (a, b)])
     normal, gradient = (inverse(rows) @ rows).mean(0), rotate(inverse(rows), b.position - a.position - rows @ start)
-    return (start + np.linalg.solve(normal + pull * np.eye(6), gradient.mean(0))).reshape(2, 3)
+    return (start + np.linalg.solve(normal + prior_weight * np.eye(6), gradient.mean(0))).reshape(2, 3)
 
 
 def _window(
@@ -110,13 +110,11 @@ def _window(
         added = len(members)
         for one in asking:
             for other, offsets, play in ties[one]:
-                if (
-                    other.first <= start
-                    and end <= other.end
-                    and (other not in members or members.index(other) > members.index(one))
-                ):
-                    members += [other] * (other not in members)
-                    joints.append(JointFactor((members.index(one), members.index(other)), offsets, SLOW_PLAY * play))
+                if other.first > start or end > other.end or other in members[: members.index(one) + 1]:
+                    continue
+                if other not in members:
+                    members.append(other)
+                joints.append(JointFactor((members.index(one), members.index(other)), offsets, SLOW_PLAY * play))
         asking = [one for one in members[added:] if one.weak[start - one.first : end - one.first].any()]
     if not joints or end - start < 3:
         return None

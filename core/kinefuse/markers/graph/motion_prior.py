@@ -1,5 +1,7 @@
 """How a body with no IMU moves: its acceleration and its turn rate wander at random.
 
+The residual is xⱼ − Φ xᵢ, whitened by the covariance that white jerk and white angular acceleration add in between.
+
 Across a gap the likeliest such path is the quintic of least jerk. It bends as the data on both sides demand.
 """
 
@@ -32,7 +34,7 @@ from kinefuse.markers.graph.state import (
     intervals,
 )
 
-JERK, SWERVE = 20.0, 6.0  # m/s³ and rad/s² per √Hz, of a limb in ordinary motion; the graph adapts them
+JERK, ANGULAR_ACCELERATION = 20.0, 6.0  # m/s³ and rad/s² per √Hz, of a limb in ordinary motion; they are adapted
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +53,9 @@ class WhiteJerkModel:
     knots: Array  # (knots,) seconds, evenly spaced
     size: int = SIZE
 
-    moving: ClassVar = slice(0, 9)  # the rows of a link whose noise is adapted, in two groups
+    moving: ClassVar = slice(0, 9)  # the rows of a factor whose noise is adapted, in two groups
     turning: ClassVar = slice(9, 15)
-    looseness: ClassVar = (0.1, 100.0)  # how far
+    scale_range: ClassVar = (0.1, 100.0)  # how far
 
     def refreshed(self, _state: ChainState) -> "WhiteJerkModel":
         """Nothing here depends on the state."""
@@ -82,53 +84,51 @@ class WhiteJerkModel:
         t, one_axis = self._seconds, np.zeros((5, 5))
         moving = [[t**5 / 20, t**4 / 8, t**3 / 6], [t**4 / 8, t**3 / 3, t**2 / 2], [t**3 / 6, t**2 / 2, t]]
         one_axis[:3, :3] = JERK**2 * np.array(moving)
-        one_axis[3:, 3:] = SWERVE**2 * np.array(moving)[1:, 1:]
+        one_axis[3:, 3:] = ANGULAR_ACCELERATION**2 * np.array(moving)[1:, 1:]
         return np.kron(np.linalg.inv(np.linalg.cholesky(one_axis)), IDENTITY)[: self.size, : self.size]
 
-    def links(self, state: ChainState) -> MotionFactors:
-        """How far each knot is from where the one before it would coast to."""
-        miss = state.values[1:] - state.values[:-1] @ self._transition.T
-        slopes = np.hstack([-self._transition, np.eye(self.size)])
-        if self.size == POINT_SIZE:
-            return MotionFactors(miss @ self._whitening.T, np.tile(self._whitening @ slopes, (len(miss), 1, 1)))
-        turn = to_rotvec(state.attitude[1:] @ inverse(state.attitude[:-1]))
-        miss[:, ATTITUDE] = turn - state.values[:-1, RATE] * self._seconds
-        slopes, unbend = np.tile(slopes, (len(miss), 1, 1)), inverse_left_jacobian(turn)
-        slopes[:, ATTITUDE, ATTITUDE], slopes[..., SIZE:][:, ATTITUDE, ATTITUDE] = -inverse(unbend), unbend
-        return MotionFactors(miss @ self._whitening.T, self._whitening @ slopes)
+    def motion_factors(self, state: ChainState) -> MotionFactors:
+        """How far each knot is from where the one before it predicts it."""
+        residual = state.values[1:] - state.values[:-1] @ self._transition.T
+        jacobian = np.tile(np.hstack([-self._transition, np.eye(self.size)]), (len(residual), 1, 1))
+        if self.size == SIZE:
+            turn = to_rotvec(state.attitude[1:] @ inverse(state.attitude[:-1]))
+            residual[:, ATTITUDE] = turn - state.values[:-1, RATE] * self._seconds
+            jacobian[..., SIZE:][:, ATTITUDE, ATTITUDE] = log_jacobian = inverse_left_jacobian(turn)
+            jacobian[:, ATTITUDE, ATTITUDE] = -inverse(log_jacobian)
+        return MotionFactors(residual @ self._whitening.T, self._whitening @ jacobian)
 
-    def moments(self, time: Array, _state: ChainState) -> SplineWeights:
+    def interpolation(self, time: Array, _state: ChainState) -> SplineWeights:
         """Prepare `time` for `locate`."""
         interval, share = intervals(self.knots, time)
         return SplineWeights(interval, hermite(share, self._seconds, 3), hermite(share, self._seconds))
 
-    def _turns(self, state: ChainState, moments: SplineWeights) -> tuple[Array, Array]:
-        """From the knot before each moment: the turn to the moment, and that to the next knot."""
+    def _turns(self, state: ChainState, at: SplineWeights) -> tuple[Array, Array]:
+        """From the knot before each time: the turn to that time, and that to the next knot."""
         whole = to_rotvec(state.attitude[1:] @ inverse(state.attitude[:-1]))
-        ends = np.stack([state.values[:-1, RATE], whole, state.values[1:, RATE]], 1)[moments.interval]
-        return (moments.cubic[:, None, 1:] @ ends)[:, 0], ends[:, 1]
+        ends = np.stack([state.values[:-1, RATE], whole, state.values[1:, RATE]], 1)[at.interval]
+        return (at.cubic[:, None, 1:] @ ends)[:, 0], ends[:, 1]
 
-    def locate(self, state: ChainState, moments: SplineWeights, offset: Array) -> LinearizedPoints:
+    def locate(self, state: ChainState, at: SplineWeights, offset: Array) -> LinearizedPoints:
         """Where the point at `offset` in the body's frame is."""
-        interval, count = moments.interval, len(moments.interval)
+        interval, count = at.interval, len(at.interval)
         ends = np.hstack([state.values[interval, :POINT_SIZE], state.values[interval + 1, :POINT_SIZE]])
-        points, slopes = (
-            (moments.quintic[:, None] @ ends.reshape(count, 6, 3))[:, 0],
-            np.zeros((count, 3, 2, self.size)),
-        )
+        points = (at.quintic[:, None] @ ends.reshape(count, 6, 3))[:, 0]
+        jacobian = np.zeros((count, 3, 2, self.size))
         for axis in range(3):
-            slopes[:, axis, :, axis:POINT_SIZE:3] = moments.quintic.reshape(count, 2, 3)
+            jacobian[:, axis, :, axis:POINT_SIZE:3] = at.quintic.reshape(count, 2, 3)
         if self.size == SIZE:
-            turn, whole = self._turns(state, moments)
-            onward, unbend = from_rotvec(turn), inverse_left_jacobian(whole)
+            turn, whole = self._turns(state, at)
+            onward, log_jacobian = from_rotvec(turn), inverse_left_jacobian(whole)
             arm = rotate(onward, state.attitude[interval] @ offset)
             points += arm
-            _, early, late_turn, late = skew(-arm) @ left_jacobian(turn) * moments.cubic.T[..., None, None]
-            slopes[:, :, 0, ATTITUDE] = skew(-arm) @ onward - late_turn @ inverse(unbend)
-            slopes[:, :, 1, ATTITUDE], slopes[:, :, 0, RATE], slopes[:, :, 1, RATE] = late_turn @ unbend, early, late
-        return LinearizedPoints(interval, points, slopes.reshape(count, 3, 2 * self.size), np.arange(2 * self.size))
+            _, early, late_turn, late = skew(-arm) @ left_jacobian(turn) * at.cubic.T[..., None, None]
+            jacobian[:, :, 0, ATTITUDE] = skew(-arm) @ onward - late_turn @ inverse(log_jacobian)
+            jacobian[:, :, 1, ATTITUDE] = late_turn @ log_jacobian
+            jacobian[:, :, 0, RATE], jacobian[:, :, 1, RATE] = early, late
+        return LinearizedPoints(interval, points, jacobian.reshape(count, 3, 2 * self.size), np.arange(2 * self.size))
 
-    def rotations(self, state: ChainState, moments: SplineWeights) -> Array:
+    def rotations(self, state: ChainState, at: SplineWeights) -> Array:
         """(frames, 3, 3) world_from_body."""
-        attitude = state.attitude[moments.interval]
-        return from_rotvec(self._turns(state, moments)[0]) @ attitude if self.size == SIZE else attitude
+        attitude = state.attitude[at.interval]
+        return from_rotvec(self._turns(state, at)[0]) @ attitude if self.size == SIZE else attitude

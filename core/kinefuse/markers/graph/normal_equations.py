@@ -27,7 +27,7 @@ class ChainAssembler:
     def prior(self, chain: Chain, state: ChainState) -> float:
         """The prior on the first knot and the constants."""
         prior, size, rows = chain.prior, chain.model.size, self.rows
-        away, border = state[:1].minus(prior.at)[0], self._border(len(state.constants))
+        away, border = state[:1].boxminus(prior.at)[0], self._border(len(state.constants))
         residual = prior.root @ np.concatenate([away, state.constants - prior.at.constants, [1]])
         jacobian = np.column_stack([prior.root[:, : size + len(border) - 1], residual])
         if size == SIZE:
@@ -38,28 +38,28 @@ class ChainAssembler:
         self.normal.corner[border[:, None], border] += product[size:, size:]
         return float(product[-1, -1])
 
-    def links(self, chain: Chain, state: ChainState) -> float:
+    def motion_factors(self, chain: Chain, state: ChainState) -> float:
         """The motion model's factors."""
-        links, both, rows = chain.links(state), 2 * chain.model.size, np.arange(self.rows.start, self.rows.stop)
-        border = self._border(links.slopes.shape[2] - both)
-        jacobian = np.concatenate([links.slopes[..., : both + len(border) - 1], links.residual[..., None]], 2)
+        factors, both = chain.motion_factors(state), 2 * chain.model.size
+        border = self._border(factors.jacobian.shape[2] - both)
+        jacobian = np.concatenate([factors.jacobian[..., : both + len(border) - 1], factors.residual[..., None]], 2)
         products, rest = jacobian[..., :both].swapaxes(1, 2) @ jacobian, jacobian[..., both:]
-        self.normal.add((rows, rows), border, products)
+        self.normal.add((np.r_[self.rows], np.r_[self.rows]), border, products)
         self.normal.corner[border[:, None], border] += (rest.swapaxes(1, 2) @ rest).sum(0)
-        return float((links.residual**2).sum())
+        return float((factors.residual**2).sum())
 
-    def sightings(self, located: LinearizedPoints, fit: DetectorFactors, tail: Array) -> float:
-        """What the detectors say of a point, through how it depends on the variables. `tail` places `fit`'s columns."""
+    def sightings(self, located: LinearizedPoints, factors: DetectorFactors, tail: Array) -> float:
+        """What the detectors say of a point, through its Jacobian. `tail` places the factors' columns."""
         size, columns, corner = self.rows.stop - self.rows.start, located.columns, self.normal.corner
         rows = self.rows.start + columns[columns < size], self.rows.start + columns[columns // size == 1] - size
         count = len(rows[0]) + len(rows[1])
         constants = (self.constants.start + columns[count:] - 2 * size)[: self.constants.stop - self.constants.start]
-        slopes, border = located.slopes[..., : count + len(constants)], np.concatenate([constants, tail])
-        pulled = np.concatenate([fit.information @ slopes, fit.pull], 2)
-        products = sum_by_interval(slopes, pulled, located.interval, len(self.normal.onward))
+        jacobian, border = located.jacobian[..., : count + len(constants)], np.concatenate([constants, tail])
+        weighted = np.concatenate([factors.information @ jacobian, factors.coupling], 2)
+        products = sum_by_interval(jacobian, weighted, located.interval, len(self.normal.onward))
         self.normal.add(rows, border, products)
         rest = products[:, count:, count:].sum(0)
         corner[constants[:, None], border] += rest
         corner[tail[:, None], constants] += rest[:, len(constants) :].T
-        corner[tail[:, None], tail] += fit.corner
-        return fit.cost
+        corner[tail[:, None], tail] += factors.corner
+        return factors.cost

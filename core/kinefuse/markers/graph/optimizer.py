@@ -1,4 +1,7 @@
-"""The factor graph: linearize all factors into banded normal equations, and find the optimum by Gauss-Newton steps."""
+"""The factor graph: linearize all factors into banded normal equations, and find the optimum by Gauss-Newton steps.
+
+scipy's `least_squares` cannot use the band: it would need the Jacobian of all readings at once, and solve iteratively.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -13,12 +16,12 @@ from kinefuse.geometry.rotations import IDENTITY
 from kinefuse.markers.detectors import Detectors
 from kinefuse.markers.graph.banded import Factorization, NormalEquations, sum_by_interval
 from kinefuse.markers.graph.chain import Chain, JointFactor
-from kinefuse.markers.graph.detector_factor import ROBUST, linearize_readings
+from kinefuse.markers.graph.detector_factor import KNEE, linearize_readings
 from kinefuse.markers.graph.imu_factor import ImuModel
 from kinefuse.markers.graph.normal_equations import ChainAssembler
-from kinefuse.markers.graph.state import ACCEL_BIAS, ACCEL_BIAS_DOUBT, DOUBTS, ChainState
+from kinefuse.markers.graph.state import ACCEL_BIAS, ACCEL_BIAS_SIGMA, CONSTANTS_SIGMA, ChainState
 
-CAMERA_DOUBT = np.repeat([0.02, 0.01], 3)  # m and rad; these priors also hold the frame of the whole room
+CAMERA_SIGMA = np.repeat([0.02, 0.01], 3)  # m and rad; these priors also hold the frame of the whole room
 HALVINGS = 6
 
 
@@ -38,16 +41,15 @@ class FactorGraph:
     chains: Sequence[Chain]
     joints: Sequence[JointFactor] = ()
     cameras: Array | None = None  # (housings, 6) corrections to `detectors`, if they are to be refined
-    camera_doubt: Array | float = 1.0  # (housings, 1) their priors, as shares of `CAMERA_DOUBT`
+    camera_sigma: Array | float = 1.0  # (housings, 1) their priors, as shares of `CAMERA_SIGMA`
     calibrate: bool = True  # whether the chains' constants are variables
-    robust: float = ROBUST
+    knee: float = KNEE
 
     @property
     def estimate(self) -> GraphValues:
         """Where the variables are now."""
-        return GraphValues(
-            [chain.state for chain in self.chains], np.zeros((0, 6)) if self.cameras is None else self.cameras
-        )
+        cameras = np.zeros((0, 6)) if self.cameras is None else self.cameras
+        return GraphValues([chain.state for chain in self.chains], cameras)
 
     @cached_property
     def groups(self) -> list[list[int]]:
@@ -63,44 +65,38 @@ class FactorGraph:
 
     def _constants(self, group: Sequence[int]) -> dict[int, slice]:
         """Where each chain's constants lie in the border. The cameras follow them, and then the residual."""
-        return _packed({index: len(self.chains[index].state.constants) * self.calibrate for index in group})
+        return _packed({index: len(self.chains[index].state.constants) if self.calibrate else 0 for index in group})
 
     def linearize(self, estimate: GraphValues) -> tuple[float, list[NormalEquations]]:
         """The cost, which is twice the negative log likelihood, and each band's normal equations."""
-        refining = self.cameras is not None
-        detectors = self.detectors.moved(estimate.cameras) if refining else self.detectors
-        cost, normals = float(((estimate.cameras / CAMERA_DOUBT / self.camera_doubt) ** 2).sum()), []
+        corrections = None if self.cameras is None else estimate.cameras
+        detectors = self.detectors if corrections is None else self.detectors.moved(corrections)
+        cost, normals = float(((estimate.cameras / CAMERA_SIGMA / self.camera_sigma) ** 2).sum()), []
         for group in self.groups:
             rows, constants = self.rows(group), self._constants(group)
             size, width = rows[group[-1]].stop, constants[group[-1]].stop + estimate.cameras.size
             joints = [joint for joint in self.joints if joint.chains[0] in rows]
             spans = [(index, index) for index in group] + [sorted(joint.chains) for joint in joints]
             reach = max(rows[last].stop - rows[first].start for first, last in spans) - 1
-            normals.append(normal := NormalEquations(len(self.chains[group[0]].state), size, width, reach))
+            normal = NormalEquations(len(self.chains[group[0]].state), size, width, reach)
+            normals.append(normal)
             tail = np.arange(width - estimate.cameras.size, width + 1)
             for index in group:
-                chain, state, writer = (
-                    self.chains[index],
-                    estimate.states[index],
-                    ChainAssembler(normal, rows[index], constants[index]),
-                )
-                cost += writer.prior(chain, state) + writer.links(chain, state)
-                for mark, moments in zip(chain.marks, chain.moments, strict=True):
-                    located = chain.model.locate(state, moments, mark.offset)
-                    fit = linearize_readings(
-                        mark.seen, located.points, detectors, self.robust, estimate.cameras if refining else None
-                    )
-                    cost += writer.sightings(located, fit, tail)
+                chain, state = self.chains[index], estimate.states[index]
+                assembler = ChainAssembler(normal, rows[index], constants[index])
+                cost += assembler.prior(chain, state) + assembler.motion_factors(chain, state)
+                for mark, interpolation in zip(chain.marks, chain.interpolation, strict=True):
+                    located = chain.model.locate(state, interpolation, mark.offset)
+                    factors = linearize_readings(mark.seen, located.points, detectors, self.knee, corrections)
+                    cost += assembler.sightings(located, factors, tail)
             cost += sum(self._join(joint, estimate, normal, rows) for joint in joints)
         return cost, normals
 
     @cached_property
     def _midways(self) -> list[Any]:
-        knots = [chain.model.knots for chain in self.chains]
-        return [
-            chain.model.moments((at[1:] + at[:-1]) / 2, chain.state)
-            for chain, at in zip(self.chains, knots, strict=True)
-        ]
+        """For each chain, the middles of its intervals."""
+        middles = [(chain.model.knots[1:] + chain.model.knots[:-1]) / 2 for chain in self.chains]
+        return [chain.model.interpolation(at, chain.state) for chain, at in zip(self.chains, middles, strict=True)]
 
     def _join(
         self, joint: JointFactor, estimate: GraphValues, normal: NormalEquations, rows: dict[int, slice]
@@ -111,13 +107,13 @@ class FactorGraph:
             for index, offset in zip(joint.chains, joint.offsets, strict=True)
         )
         kept = first.interval == second.interval  # unless the clocks of their IMUs are far apart
-        slopes, columns = [], []
+        parts, columns = [], []
         for later in (0, 1):
             for sign, index, located in zip((1, -1), joint.chains, (first, second), strict=True):
                 knot, column = np.divmod(located.columns, self.chains[index].model.size)
-                slopes.append(sign * located.slopes[..., knot == later])
+                parts.append(sign * located.jacobian[..., knot == later])
                 columns.append(rows[index].start + column[knot == later])
-        jacobian = np.concatenate([*slopes, (first.points - second.points)[..., None]], 2)[kept] / joint.play
+        jacobian = np.concatenate([*parts, (first.points - second.points)[..., None]], 2)[kept] / joint.sigma
         products = sum_by_interval(jacobian, jacobian, first.interval[kept], len(normal.onward))
         both = np.concatenate(columns[:2]), np.concatenate(columns[2:])
         normal.add(both, np.array([len(normal.corner) - 1]), products)
@@ -129,7 +125,7 @@ class FactorGraph:
         shared = places[len(self.chains) - 1].stop
         total = shared + estimate.cameras.size
         reduced = np.zeros((total + 1, total + 1))
-        weights = np.broadcast_to(CAMERA_DOUBT * self.camera_doubt, estimate.cameras.shape).ravel() ** -2.0
+        weights = np.broadcast_to(CAMERA_SIGMA * self.camera_sigma, estimate.cameras.shape).ravel() ** -2.0
         reduced[range(shared, total), range(shared, total)] = weights
         reduced[shared:total, -1] = weights * estimate.cameras.ravel()
         borders = [np.r_[*(places[index] for index in group), shared : total + 1].astype(int) for group in self.groups]
@@ -145,7 +141,7 @@ class FactorGraph:
 
         def along(share: float) -> GraphValues:
             states = [
-                state.moved(share * steps[index], share * constants[places[index]] if self.calibrate else 0.0)
+                state.boxplus(share * steps[index], share * constants[places[index]] if self.calibrate else 0.0)
                 for index, state in enumerate(estimate.states)
             ]
             return GraphValues(states, estimate.cameras + share * constants[shared:].reshape(-1, 6))
@@ -167,7 +163,8 @@ class FactorGraph:
             if isinstance(self.chains[index].model, ImuModel):
                 normal.diagonal[0, rows, rows][ACCEL_BIAS, ACCEL_BIAS] += weight * IDENTITY
                 if self.calibrate:
-                    normal.corner[places[index], places[index]] += np.diag(weight * (ACCEL_BIAS_DOUBT / DOUBTS) ** 2)
+                    scale = (ACCEL_BIAS_SIGMA / CONSTANTS_SIGMA) ** 2
+                    normal.corner[places[index], places[index]] += np.diag(weight * scale)
         return normal
 
     def optimized(self, iterations: int = 20, tolerance: float = 0.5) -> tuple["FactorGraph", list[Factorization]]:
@@ -179,7 +176,8 @@ class FactorGraph:
             factors = [self._damped(normals.pop(0), group, gain).factor() for group in self.groups]
             along = self.step(estimate, factors)
             for share in 0.5 ** np.arange(HALVINGS):
-                lower, normals = self.linearize(candidate := along(share))
+                candidate = along(share)
+                lower, normals = self.linearize(candidate)
                 if lower <= cost + tolerance:
                     break
             else:

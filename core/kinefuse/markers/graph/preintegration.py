@@ -5,7 +5,7 @@ turned into true means over each step, which makes the same sums accurate to sec
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -51,13 +51,9 @@ def steps_between(samples: ImuSamples, knots: Array, count: int = 0) -> ImuSteps
     lost = (time[after] - time[before] > LOST * usual) | (middle < time[0] - usual) | (middle > time[-1] + usual)
     clipped = at_range_end(samples.values, np.zeros(6))
     blind = lost[:, None] | clipped[before] | clipped[after]
-    return ImuSteps(
-        seconds,
-        rate.reshape(shape),
-        rotate(from_rotvec(rate * (seconds / 2)), force[1:-1]).reshape(shape),
-        ((force[2:] - force[:-2]) / (2 * seconds)).reshape(shape),
-        np.where(blind, BLIND, np.repeat([GYRO_DENSITY, ACCEL_DENSITY], 3)).reshape(shape),
-    )
+    at_start, jerk = rotate(from_rotvec(rate * (seconds / 2)), force[1:-1]), (force[2:] - force[:-2]) / (2 * seconds)
+    density = np.where(blind, BLIND, np.repeat([GYRO_DENSITY, ACCEL_DENSITY], 3))
+    return ImuSteps(seconds, *(part.reshape(shape) for part in (rate, at_start, jerk, density)))
 
 
 def _means(bounds: Array, means: Array, edges: Array) -> Array:
@@ -84,15 +80,14 @@ class Preintegrated:
     rate: Array  # (intervals, steps, 3) the corrected gyro
     covariance: Array  # (intervals, 9, 9) of the whole turn, velocity and position
     errors: Array  # (intervals, 6 + CHIP) as they were assumed: gyro bias, accelerometer bias, the chip's constants
-    slopes: Array  # (intervals, 9, 6 + CHIP) by those errors
+    jacobian: Array  # (intervals, 9, 6 + CHIP) by those errors
 
     def __getitem__(self, intervals: slice) -> "Preintegrated":
-        return Preintegrated(*(getattr(self, field.name)[intervals] for field in fields(self)))
+        return Preintegrated(*(part[intervals] for part in vars(self).values()))
 
     def then(self, later: "Preintegrated") -> "Preintegrated":
         """These intervals, followed by others."""
-        names = [field.name for field in fields(self)]
-        return Preintegrated(*(np.concatenate([getattr(self, name), getattr(later, name)]) for name in names))
+        return Preintegrated(*map(np.concatenate, zip(vars(self).values(), vars(later).values(), strict=True)))
 
 
 def preintegrate(steps: ImuSteps, biases: Array, chip: Array) -> Preintegrated:
@@ -121,7 +116,7 @@ def preintegrate(steps: ImuSteps, biases: Array, chip: Array) -> Preintegrated:
     noise = (effect * steps.density[:, :, None]).swapaxes(1, 2).reshape(intervals, 9, -1)
     signals = np.concatenate([steps.rate, steps.force, steps.jerk, np.ones((intervals, count, 1))], 2)
     sums = (effect.reshape(intervals, count, 54).swapaxes(1, 2) @ signals).reshape(intervals, 9, 6, 10)
-    slopes = [
+    jacobian = [
         -sums[..., 9],
         sums[..., :3, :3].reshape(intervals, 9, 9),
         sums[..., 3:, 3:6].reshape(intervals, 9, 9),
@@ -129,4 +124,4 @@ def preintegrate(steps: ImuSteps, biases: Array, chip: Array) -> Preintegrated:
     ]
     errors = np.hstack([biases, np.broadcast_to(chip, (intervals, len(chip)))])
     covariance = noise @ noise.swapaxes(1, 2) / dt
-    return Preintegrated(rotation, velocity, position, rate, covariance, errors, np.concatenate(slopes, 2))
+    return Preintegrated(rotation, velocity, position, rate, covariance, errors, np.concatenate(jacobian, 2))

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -21,11 +23,11 @@ GYRO_MATRIX, ACCEL_MATRIX = slice(0, 9), slice(9, 18)  # errors of scale and bet
 ACCEL_LAG = slice(18, 19)  # s behind the gyro
 GRAVITY_ERROR = slice(19, 22)  # m/s²; the cameras' frame is never quite level
 DELAY = slice(22, 23)  # s by which the IMU's stamps are later than the cameras'
-LEVER, MOUNT = slice(23, 26), slice(26, 29)  # the body's origin in the IMU's axes, and a turn of its axes
+LEVER_ARM, MOUNT = slice(23, 26), slice(26, 29)  # the body's origin in the IMU's axes, and a turn of its axes
 CHIP, CONSTANTS = 19, 29  # how many act on the samples, and how many there are
 # Standard deviations before any data: of the constants in their order, and of the accelerometer's bias in m/s².
-DOUBTS = np.repeat([0.01, 0.01, 0.003, 0.03, 0.02, 0.02, 0.02], [9, 9, 1, 3, 1, 3, 3])
-ACCEL_BIAS_DOUBT = 0.3
+CONSTANTS_SIGMA = np.repeat([0.01, 0.01, 0.003, 0.03, 0.02, 0.02, 0.02], [9, 9, 1, 3, 1, 3, 3])
+ACCEL_BIAS_SIGMA = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +49,12 @@ class ChainState:
         values, attitude = np.vstack([self.values, later.values]), np.concatenate([self.attitude, later.attitude])
         return ChainState(values, attitude, later.constants)
 
-    def moved(self, step: Array, constants: Array | float = 0.0) -> "ChainState":
+    def boxplus(self, step: Array, constants: Array | float = 0.0) -> "ChainState":
         """After a step (knots, size), and one of the constants."""
         turned = from_rotvec(step[:, ATTITUDE]) @ self.attitude if step.shape[1] == SIZE else self.attitude
         return ChainState(self.values + step, turned, self.constants + constants)
 
-    def minus(self, other: "ChainState") -> Array:
+    def boxminus(self, other: "ChainState") -> Array:
         """The step (knots, size) that leads here from `other`."""
         step = self.values - other.values
         if step.shape[1] == SIZE:
@@ -65,16 +67,16 @@ class MotionFactors:
     """The factors between neighbouring knots, whitened."""
 
     residual: Array  # (knots - 1, size)
-    slopes: Array  # (knots - 1, size, columns) by the earlier knot, the later knot, and the leading constants
+    jacobian: Array  # (knots - 1, size, columns) by the earlier knot, the later knot, and the leading constants
 
 
 @dataclass(frozen=True, eq=False)
 class LinearizedPoints:
-    """Where a point of a body is at some moments."""
+    """Where a point of a body is at some times, and the Jacobian of that."""
 
-    interval: Array  # (frames,) the knot before each moment
+    interval: Array  # (frames,) the knot before each time
     points: Array  # (frames, 3) metres
-    slopes: Array  # (frames, 3, columns)
+    jacobian: Array  # (frames, 3, columns)
     columns: Array  # (columns,) rising indices into that knot's state, then the next one's, then the constants
 
 
@@ -90,17 +92,12 @@ def hermite(share: Array, seconds: float, order: int = 2, derivative: int = 0) -
 
     They give the smoothest curve between the ends, or a `derivative` of it: a cubic at `order` 2, a quintic at 3.
     """
-    powers = np.polynomial.polynomial.polyder(_HERMITE[order], derivative) / seconds**derivative
+    powers = np.polynomial.polynomial.polyder(_basis(order), derivative) / seconds**derivative
     return np.vander(share, len(powers), increasing=True) @ powers * seconds ** (np.arange(2 * order) % order)
 
 
-_HERMITE = {
-    order: np.linalg.inv(
-        [
-            [math.perm(power, n) * end ** max(power - n, 0) for power in range(2 * order)]
-            for end in (0, 1)
-            for n in range(order)
-        ]
-    )
-    for order in (2, 3)
-}
+@cache
+def _basis(order: int) -> Array:
+    """The inverse of each power's n-th derivative at each end."""
+    powers, conditions = range(2 * order), product((0, 1), range(order))
+    return np.linalg.inv([[math.perm(k, n) * end ** max(k - n, 0) for k in powers] for end, n in conditions])

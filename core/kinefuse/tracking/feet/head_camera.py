@@ -38,68 +38,69 @@ class HeadCamera:
         self.camera = setup.cameras[name]
         self.tags = {foot: setup.bodies[foot].tags[0] for foot in FEET if foot in setup.bodies}
         self.feet = {foot: FootTracker() for foot in self.tags}
-        self.heard = -np.inf  # when the head's pose was last
+        self.head_time = -np.inf  # of the head's latest pose
         self._sizes = sizes
         self._heads: PoseSamples | None = None
         self._waiting: deque[Picture] = deque(maxlen=100)
-        self._glances: deque[tuple[float, int, Array]] = deque()
+        self._sightings: deque[tuple[float, int, Array]] = deque()
         self._fitted = self._looked = -np.inf
 
-    def hear(self, samples: PoseSamples) -> None:
+    def add_head(self, samples: PoseSamples) -> None:
         """Take in poses of the head."""
         if samples.values.shape[1] in (7, 14):
             samples = replace(samples, values=samples.values[:, :7])
             heads = joined([self._heads, samples]) if self._heads else samples
             span = 1.0 if self.camera.placed else FIT_SPAN + 1
-            self._heads, self.heard = heads.select(heads.time > heads.time[-1] - span), float(heads.time[-1])
+            self._heads, self.head_time = heads.select(heads.time > heads.time[-1] - span), float(heads.time[-1])
 
     def update(self, pictures: list[Picture], now: float) -> Mapping[str, list[PoseEstimate]]:
         """Take in this camera's pictures, and give each foot's pose at `now`."""
         self._waiting += pictures
-        if not self._heads or now - self.heard > HEAD_WAIT:
+        if not self._heads or now - self.head_time > HEAD_WAIT:
             self._waiting.clear()
             return {}
         # A filter cannot go back for an IMU's ticks, so a picture also waits for those.
-        felt = [time for foot in self.feet.values() if now - (time := foot.imu.latest * STEP) < _IMU_WAIT]
-        known = min([self.heard, *felt])
+        imu_times = [foot.imu.latest * STEP for foot in self.feet.values()]
+        known = min([self.head_time, *(time for time in imu_times if now - time < _IMU_WAIT)])
         while self._waiting and self._waiting[0].stamp - self.camera.delay <= known:
             picture, self._looked = self._waiting.popleft(), now
             if self.camera.placed:
                 self._see(picture, self._heads)
             else:
-                self._glance(picture)
-        if not self.camera.placed and now - self._fitted > FIT_INTERVAL and self._glances:
-            self._fitted, glances = now, TagSightings(*map(np.array, zip(*self._glances, strict=True)))
+                self._collect(picture)
+        if not self.camera.placed and now - self._fitted > FIT_INTERVAL and self._sightings:
+            self._fitted, sightings = now, TagSightings(*map(np.array, zip(*self._sightings, strict=True)))
             heads = Pose.from_numbers(self._heads.values)
-            self.camera = fit_head_extrinsics(self.camera, glances, self._heads.time, heads) or self.camera
+            self.camera = fit_head_extrinsics(self.camera, sightings, self._heads.time, heads) or self.camera
         if now - self._looked > OUT_OF_SIGHT:
             pace = _pace(self._heads)
             for tracker in self.feet.values():
                 tracker.guess(pace, None)
         return {foot: tracker.estimate(now, self._heads.position[-1]) for foot, tracker in self.feet.items()}
 
-    def _glance(self, picture: Picture) -> None:
+    def _collect(self, picture: Picture) -> None:
         for index, foot in enumerate(self.feet):
-            if len(found := self._sighted(picture, foot, self.camera.at(Pose()))) == 1:
-                self._glances.append((picture.stamp, index, found[0].middle))
-        while self._glances and self._glances[0][0] < picture.stamp - FIT_SPAN:
-            self._glances.popleft()
+            found = self._sighted(picture, foot, self.camera.at(Pose()))
+            if len(found) == 1:
+                self._sightings.append((picture.stamp, index, found[0].middle))
+        while self._sightings and self._sightings[0][0] < picture.stamp - FIT_SPAN:
+            self._sightings.popleft()
 
     def _see(self, picture: Picture, heads: PoseSamples) -> None:
         time = picture.stamp - self.camera.delay
-        around = heads.select(slice(max((after := int(heads.time.searchsorted(time))) - 1, 0), after + 1))
+        after = int(heads.time.searchsorted(time))
+        around = heads.select(slice(max(after - 1, 0), after + 1))
         head = Pose.from_numbers(around.values).interpolated(around.time, np.array([time]))[0]
         camera = self.camera.at(head @ self.camera.pose)
         blobs = camera.unproject(picture.blobs[:, :2], picture.blobs[:, 2])
-        places = {}
+        tags = {}
         for foot, tracker in self.feet.items():
-            if (tag := tracker.see(time, self._sighted(picture, foot, camera))) is not None:
-                tracker.match(time, tag, blobs)
-            places[foot] = tracker.expects(time), tag is None
-        expected = {foot: place for foot, (place, _) in places.items() if place is not None}
+            tags[foot] = tracker.see(time, self._sighted(picture, foot, camera))
+            tracker.match(time, tags[foot], blobs)
+        expected = {foot: place for foot in self.feet if (place := self.feet[foot].expects(time)) is not None}
         reaches = {foot: self.feet[foot].reach(time) for foot in expected}
         for foot, blob in _assigned(expected, reaches, blobs).items():
-            if places[foot][1]:
+            if tags[foot] is None:
                 self.feet[foot].see_blob(time, blob - expected[foot])
         pace = _pace(heads)
         for one in self.feet.values():
@@ -109,7 +110,7 @@ class HeadCamera:
         tag, found = self.tags[foot], []
         for corners, depth in picture.tags.get(tag.name, ()):
             view = CameraView(camera, tag.size * UNIT_CORNERS, corners)
-            sized = float(camera.local(view.guesses()[0].position)[2])
+            sized = float(camera.local(view.ippe_poses()[0].position)[2])
             if depth:
                 self._sizes.add(foot, tag, depth / sized)
             sized *= self._sizes.factor(foot)
@@ -133,7 +134,8 @@ def _assigned(expected: Mapping[str, Array], reaches: Mapping[str, float], blobs
     """Each foot's blob, if one is within its reach. The nearest pair goes first, and takes its shoe's other pieces."""
     pairs = [(float(length(blob - place)), foot, blob) for foot, place in expected.items() for blob in blobs]
     taken: dict[str, Array] = {}
-    for way, foot, blob in sorted(pairs, key=lambda pair: pair[0]):
-        if way < reaches[foot] and foot not in taken and all(length(blob - one) > SHOE_WIDTH for one in taken.values()):
+    for distance, foot, blob in sorted(pairs, key=lambda pair: pair[0]):
+        free = foot not in taken and all(length(blob - one) > SHOE_WIDTH for one in taken.values())
+        if free and distance < reaches[foot]:
             taken[foot] = blob
     return taken

@@ -1,4 +1,8 @@
-"""An IMU on a foot that a camera tracks: its accelerations in the world, once its heading and its place are learned."""
+"""An IMU on a foot that a camera tracks: its accelerations in the world, once its heading and lever arm are learned.
+
+The tag is at Rz(heading) (p + R · lever arm), where p and R are the IMU's dead reckoning. A second difference over
+time, here called a bend, removes the unknown start of p and of its velocity.
+"""
 
 from collections import deque
 
@@ -6,19 +10,21 @@ import numpy as np
 import vqf
 
 from kinefuse.arrays import Array
-from kinefuse.geometry.rotations import IDENTITY, Z, about, angle_between, from_quaternion, length, rotate
+from kinefuse.estimation.least_squares import cauchy_fit
+from kinefuse.estimation.strapdown import integrate
+from kinefuse.geometry.rotations import Z, about, angle_between, cross, from_quaternion, heading, length, rotate
 from kinefuse.measurements import GRAVITY
 from kinefuse.timing.resampling import STEP, Ticks, tick_count
 from kinefuse.tracking.feet.filter import OPEN, InertialReading
 
-STILL_RATE, STILL_PUSH = 0.35, 0.7  # rad/s and m/s²
+STILL_RATE, STILL_ACCELERATION = 0.35, 0.7  # rad/s and m/s²
 _STILL_TICKS = 4
-_STRIDE = tick_count(0.12)  # between the three fixes whose bend is compared with the IMU's
+_STRIDE = tick_count(0.12)  # between the three positions whose bend is compared with the IMU's
 _MIN_BEND = 0.015  # m
 _MIN_BENDS = 8
-_LEVER = 0.1  # m, how far the tag is likely to be from the IMU
-_BEND_NOISE = 0.012  # m
-_ASTRAY = 0.7  # rad between the newest bends as seen and as felt, beyond which the heading no longer holds
+_PRIOR_SIGMA = np.array([1e3, 0.1, 0.1, 0.1])  # rad of the heading, and m of the lever arm
+_BEND_NOISE = 0.024  # m
+_ASTRAY = 0.7  # rad between the newest bends of the camera and of the IMU, beyond which the heading no longer holds
 
 
 class FootImu:
@@ -26,42 +32,41 @@ class FootImu:
 
     def __init__(self) -> None:
         self.heading: float | None = None  # rad from its world to the camera's
-        self.lever = np.zeros(3)  # m from the IMU to the tag, in the IMU's axes
+        self.lever_arm = np.zeros(3)  # m from the IMU to the tag, in the IMU's axes
         self.latest = -(10**9)  # tick
         self._filter = vqf.VQF(STEP, biasClip=25.0)
-        self._past: dict[int, tuple[Array, Array, bool]] = {}  # by tick: rotation, way gone, and stillness
-        self._speed, self._way, self._calm = np.zeros(3), np.zeros(3), 0
-        self._fixes: deque[tuple[int, Array]] = deque(maxlen=40)
+        self._past: dict[int, tuple[Array, Array, bool]] = {}  # by tick: rotation, position, and stillness
+        self._velocity, self._position, self._calm = np.zeros(3), np.zeros(3), 0
+        self._tags: deque[tuple[int, Array]] = deque(maxlen=40)
         self._bends: deque[tuple[Array, Array, Array]] = deque(maxlen=200)
         self._unused = 0
 
-    def feel(self, ticks: Ticks) -> dict[int, InertialReading]:
+    def add_ticks(self, ticks: Ticks) -> dict[int, InertialReading]:
         """What new ticks tell the foot's filter."""
-        heard = np.flatnonzero(ticks.present[:, 0])
-        if not len(heard):
+        present = np.flatnonzero(ticks.present[:, 0])
+        if not len(present):
             return {}
-        if len(gaps := np.flatnonzero(np.diff(ticks.time[heard] / STEP, prepend=self.latest) > _STRIDE)):
-            heard = heard[gaps[-1] :]
+        gaps = np.flatnonzero(np.diff(ticks.time[present] / STEP, prepend=self.latest) > _STRIDE)
+        if len(gaps):
+            present = present[gaps[-1] :]
             self._start_over()
-        gyro, accel = ticks.gyro[heard, 0], ticks.accel[heard, 0]
+        gyro, accel = ticks.gyro[present, 0], ticks.accel[present, 0]
         fused = self._filter.updateBatch(gyro, accel)
         rotations, rates = from_quaternion(fused["quat6D"]), length(gyro - fused["bias"])
-        felt = {}
-        for time, rotation, push, rate in zip(
-            ticks.time[heard], rotations, rotate(rotations, accel) - GRAVITY * Z, rates, strict=True
-        ):
-            self.latest, size = tick_count(time), float(length(push))
-            self._calm = self._calm + 1 if rate < STILL_RATE and size < STILL_PUSH else 0
-            self._way = self._way + (self._speed + push * (STEP / 2)) * STEP
-            self._speed = self._speed + push * STEP
-            self._past[self.latest] = rotation, self._way, self._calm >= _STILL_TICKS
-            # Errors of tilt last for many ticks, so each tick's must seem larger.
-            variance, still = np.full(3, (1.0 + 0.1 * size) ** 2), self._calm >= _STILL_TICKS
+        accelerations = rotate(rotations, accel) - GRAVITY * Z
+        velocities, positions = integrate(self._velocity, self._position, accelerations * STEP)
+        self._velocity, self._position, readings = velocities[-1], positions[-1], {}
+        for index, size in enumerate(length(accelerations)):
+            self._calm = self._calm + 1 if rates[index] < STILL_RATE and size < STILL_ACCELERATION else 0
+            self.latest, still = tick_count(ticks.time[present[index]]), self._calm >= _STILL_TICKS
+            self._past[self.latest] = rotations[index], positions[index + 1], still
             if ticks.has_accel[0] and (still or self.heading is not None):
-                felt[self.latest] = InertialReading(self._turn @ push, variance, still)
+                # Errors of tilt last for many ticks, so each tick's must seem larger.
+                variance = np.full(3, (1.0 + 0.1 * size) ** 2)
+                readings[self.latest] = InertialReading(self._turn @ accelerations[index], variance, still)
         while len(self._past) > 4 * OPEN:
             del self._past[next(iter(self._past))]
-        return felt
+        return readings
 
     def rotation(self, tick: int) -> Array | None:
         """`world_from_imu` at a recent tick, once the heading is known."""
@@ -74,21 +79,17 @@ class FootImu:
 
     def learn(self, tick: int, tag: Array) -> None:
         """Take in where the tag was at a recent tick."""
-        self._fixes.append((tick, tag))
-        three = [min(self._fixes, key=lambda fix: abs(tick - back * _STRIDE - fix[0])) for back in (2, 1, 0)]
-        first, second = np.diff([when for when, _ in three])
-        if (
-            min(first, second) < _STRIDE / 2
-            or first + second > 4 * _STRIDE
-            or any(t not in self._past for t, _ in three)
-        ):
+        self._tags.append((tick, tag))
+        three = [min(self._tags, key=lambda one: abs(tick - back * _STRIDE - one[0])) for back in (2, 1, 0)]
+        ticks, places = zip(*three, strict=True)
+        first, second = np.diff(ticks)
+        if min(first, second) < _STRIDE / 2 or first + second > 4 * _STRIDE or not self._past.keys() >= set(ticks):
             return
-        # A second difference knows nothing of where the IMU started, or how fast.
         weights = 2 * np.array([second, -first - second, first]) / (first + second)
-        rotations, ways, _ = zip(*(self._past[when] for when, _ in three), strict=True)
-        bend = weights @ np.array([place for _, place in three])
+        rotations, positions, _ = zip(*(self._past[when] for when in ticks), strict=True)
+        bend = weights @ np.array(places)
         if length(bend[:2]) > _MIN_BEND:
-            self._bends.append((bend, weights @ np.array(ways), np.tensordot(weights, np.array(rotations), 1)))
+            self._bends.append((bend, weights @ np.array(positions), np.tensordot(weights, np.array(rotations), 1)))
             self._unused += 1
         if self._unused >= _MIN_BENDS:
             self._unused = 0
@@ -97,7 +98,7 @@ class FootImu:
 
     @property
     def _turn(self) -> Array:
-        return IDENTITY if self.heading is None else about(Z, self.heading)
+        return about(Z, self.heading or 0.0)
 
     def _start_over(self) -> None:
         """The foot may have turned any way while its IMU was silent."""
@@ -113,21 +114,21 @@ class FootImu:
         if self.heading is None:
             return
         newest = list(self._bends)[-_MIN_BENDS:]
-        seen, felt, swung = map(np.array, zip(*newest, strict=True))
-        own = (felt + swung @ self.lever) @ self._turn.T
-        if np.median(angle_between(seen, own)) > _ASTRAY:
+        optical, inertial, turned = map(np.array, zip(*newest, strict=True))
+        own = (inertial + turned @ self.lever_arm) @ self._turn.T
+        if np.median(angle_between(optical, own)) > _ASTRAY:
             self.heading, self._bends = None, deque(newest, self._bends.maxlen)
 
     def _solve(self) -> None:
-        seen, felt, swung = map(np.array, zip(*self._bends, strict=True))
-        lever, weights = self.lever, np.ones(len(seen))
-        for _ in range(4):
-            own = felt + swung @ lever
-            heading = float(np.angle(weights @ ((seen[:, :2] @ (1, 1j)) * (own[:, :2] @ (1, -1j)))))
-            left = seen @ about(Z, heading) - felt
-            normal = np.einsum("n,nij,nik->jk", weights, swung, swung) + IDENTITY * (2 * _BEND_NOISE / _LEVER) ** 2
-            lever = np.linalg.solve(normal, np.einsum("n,nij,ni->j", weights, swung, left))
-            misses = length(left - swung @ lever)
-            weights = 1 / (1 + (misses / (2 * _BEND_NOISE)) ** 2)
-        if np.median(misses / length(seen)) < 0.5:
-            self.heading, self.lever = heading, lever
+        optical, inertial, turned = map(np.array, zip(*self._bends, strict=True))
+
+        def linearize(values: Array) -> tuple[Array, Array]:
+            turn = about(Z, values[0])
+            predicted = (inertial + turned @ values[1:]) @ turn.T
+            return optical - predicted, np.dstack([cross(Z, predicted), turn @ turned])
+
+        level = optical[:, :2].T @ (inertial + turned @ self.lever_arm)[:, :2]
+        start = np.append(heading(level), self.lever_arm)
+        values, _, sizes = cauchy_fit(linearize, start, _PRIOR_SIGMA, _BEND_NOISE, 4)
+        if np.median(sizes / length(optical)) < 0.5:
+            self.heading, self.lever_arm = float(values[0]), values[1:]

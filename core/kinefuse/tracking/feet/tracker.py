@@ -3,7 +3,6 @@
 The tag lies on the shoe over the ball of the foot, with its top toward the toes.
 """
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,9 +10,9 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.geometry.poses import Pose
-from kinefuse.geometry.rotations import IDENTITY, Z, about, angle_between, heading, length, slerp, to_rotvec, unit
+from kinefuse.geometry.rotations import IDENTITY, Z, about, angle_apart, angle_between, heading, length, slerp, unit
 from kinefuse.timing.resampling import STEP, Ticks, tick_count
-from kinefuse.tracking.feet.filter import GATE, OPEN, PLACE, SPEED, FootFilter, FootState
+from kinefuse.tracking.feet.filter import GATE, OPEN, POSITION, VELOCITY, FootFilter
 from kinefuse.tracking.feet.imu import FootImu
 from kinefuse.tracking.rigid.tracker import OUT_OF_SIGHT, PoseEstimate
 from kinefuse.vision.pnp import CameraView
@@ -25,7 +24,6 @@ MAX_SPEED = 6.0  # m/s
 STEP_SPEED = 1.5  # m/s
 WALKING = 0.12  # m/s of the head, below which it only sways
 BLOB_NOISE, BLOB_REACH = 0.04, 0.14  # m
-_CONFIRMATIONS = 2  # fixes in a row that must agree with each other, to overrule the filter
 _TAG_FROM_LEVEL = about(Z, np.pi)  # the foot's -Y is forward
 
 
@@ -39,7 +37,7 @@ class TagObservation:
 
     @property
     def covariance(self) -> Array:
-        """Of `middle`. Across the line of sight, the head's pose is the larger doubt."""
+        """Of `middle`. Across the line of sight, the head's pose is the larger error."""
         sight = self.middle - self.view.camera.position
         return IDENTITY * (0.004 * length(sight)) ** 2 + np.outer(unit(sight), unit(sight)) * self.noise**2
 
@@ -54,16 +52,17 @@ class FootTracker:
         self._tag_from_foot: Array | None = None
         self._imu_from_foot: Array | None = None
         self._to_blob: Array | None = None  # from the tag, in the foot's axes
-        self._doubters: deque[tuple[int, Array]] = deque(maxlen=_CONFIRMATIONS)
+        self._unconfirmed: tuple[int, Array] | None = None
         self._found, self._shown = -(10**9), -np.inf  # when its tag or its blob was last, and its pose
 
-    def feel(self, ticks: Ticks) -> None:
+    def add_ticks(self, ticks: Ticks) -> None:
         """Take in the IMU's new ticks."""
-        felt = self.imu.feel(ticks)
+        readings = self.imu.add_ticks(ticks)
         if self._filter:
             # The filter uses up no ticks while the head's pose is missing, nor any that come too late.
             oldest = self.imu.latest - 10 * OPEN
-            self._filter.felt = {tick: one for tick, one in self._filter.felt.items() if tick > oldest} | felt
+            self._filter.readings = {tick: one for tick, one in self._filter.readings.items() if tick > oldest}
+            self._filter.readings |= readings
 
     def see(self, time: float, tags: Sequence[TagObservation]) -> Array | None:
         """Take in what may be this foot's tag, and give where it is, if one of them is."""
@@ -76,19 +75,19 @@ class FootTracker:
                 return None
             self._filter = FootFilter(tick, tag.middle)
         state = self._filter.at(tick)
-        back = self._arm(tick) + state.mean[SPEED] * (time - tick * STEP)
-        tag = min(near, key=lambda tag: state.surprise(tag.middle - back, tag.covariance))
-        # The filter's doubt grows without bounds, but a foot that is found far away must be found there again.
-        jump, since = length(tag.middle - back - state.mean[PLACE]), (tick - state.seen) * STEP
-        lost = state.surprise(tag.middle - back, tag.covariance + IDENTITY * 0.01**2) > GATE or jump > 0.3 + 2 * since
+        ahead, arm = state.mean[VELOCITY] * (time - tick * STEP), self._arm(tick)
+        back = arm + ahead
+        tag = min(near, key=lambda tag: state.mahalanobis2(tag.middle - back, tag.covariance))
+        # The filter's covariance grows without bounds, but a foot that is found far away must be found there again.
+        jump, since = length(tag.middle - back - state.mean[POSITION]), (tick - state.seen) * STEP
+        chi_squared = state.mahalanobis2(tag.middle - back, tag.covariance + IDENTITY * 0.01**2)
+        lost = chi_squared > GATE or jump > 0.3 + 2 * since
         if lost and not (jump < 0.2 + MAX_SPEED * since and self._confirmed(tick, tag.middle)):
             return None
-        self._doubters.clear()
-        self.imu.learn(tick, tag.middle - state.mean[SPEED] * (time - tick * STEP))
-        moved = (
-            self._arm(tick) + state.mean[SPEED] * (time - tick * STEP) - back
-        )  # the lever may just have been learned
-        self._filter.see(tag.middle - back - moved, tag.covariance, anew=bool(lost or length(moved) > 0.03))
+        self._unconfirmed = None
+        self.imu.learn(tick, tag.middle - ahead)
+        moved = self._arm(tick) - arm  # the lever arm may just have been learned
+        self._filter.update(tag.middle - back - moved, tag.covariance, anew=bool(lost or length(moved) > 0.03))
         self._turn(tick, tag.view)
         self._found = tick
         return tag.middle
@@ -98,36 +97,36 @@ class FootTracker:
         if not self._filter or self._to_blob is None:
             return None
         tick = tick_count(time)
-        return self._filter.at(tick).mean[PLACE] + self._arm(tick) + self._facing(tick) @ self._to_blob
+        return self._filter.at(tick).mean[POSITION] + self._arm(tick) + self._facing(tick) @ self._to_blob
 
     def reach(self, time: float) -> float:
         """How far from there it may be. A swinging shoe is too high to make a blob, and lands a step away."""
         return min(BLOB_REACH + STEP_SPEED * max(time - self._found * STEP - 0.1, 0), STRIDE)
 
-    def match(self, time: float, tag: Array, blobs: Array) -> None:
+    def match(self, time: float, tag: Array | None, blobs: Array) -> None:
         """Learn where the shoe's blob lies from the tag, while both are seen."""
-        if self._filter and len(blobs) and self._filter.looks_still:
+        if self._filter and tag is not None and len(blobs) and self._filter.looks_still:
             nearest = (blobs[length(blobs - tag).argmin()] - tag) @ self._facing(tick_count(time))
             if length(nearest) < BLOB_REACH:
                 self._to_blob = nearest if self._to_blob is None else 0.9 * self._to_blob + 0.1 * nearest
 
-    def see_blob(self, time: float, miss: Array) -> None:
-        """Take in a blob that is `miss` away from where `expects` put it."""
+    def see_blob(self, time: float, residual: Array) -> None:
+        """Take in a blob that is `residual` away from where `expects` put it."""
         assert self._filter
         state, tick = self._filter.at(tick_count(time)), tick_count(time)
         covariance = IDENTITY * BLOB_NOISE**2
-        stood = self._filter.looks_still and state.seen == self._found and length(miss) < 2 * BLOB_NOISE
+        stood = self._filter.looks_still and state.seen == self._found and length(residual) < 2 * BLOB_NOISE
         if stood or self.imu.still(tick):
             return  # it stands where it was, and a shoe that is partly hidden only seems to move
-        if state.surprise(state.mean[PLACE] + miss, covariance) < GATE / 2:
-            self._filter.see(state.mean[PLACE] + miss, covariance, sharp=False)
+        if state.mahalanobis2(state.mean[POSITION] + residual, covariance) < GATE / 2:
+            self._filter.update(state.mean[POSITION] + residual, covariance, sharp=False)
             self._found = tick
 
     def speed(self, time: float) -> Array | None:
-        """The velocity at the time of a picture, if the foot is seen or felt."""
+        """The velocity at the time of a picture, if the foot is seen or has an IMU."""
         state = self._filter and self._filter.at(tick_count(time))
         known = state and max(self._found, self.imu.latest) > state.tick - tick_count(OUT_OF_SIGHT)
-        return state.mean[SPEED] if state and known else None
+        return state.mean[VELOCITY] if state and known else None
 
     def guess(self, head: Array, other: Array | None) -> None:
         """A knee often hides a swinging foot. But in a walk, the feet's mean velocity is the head's."""
@@ -140,31 +139,31 @@ class FootTracker:
         if not self._filter or now - self._shown < 0.8 * STEP:
             return []
         self._shown, tick = now, tick_count(now)
-        state = self._filter.now(self.imu.latest if 0 <= tick - self.imu.latest < 10 else tick)
+        state = self._filter.predict(self.imu.latest if 0 <= tick - self.imu.latest < 10 else tick)
         rotation = self._rotation = self._facing(tick)
-        place = _ahead(state, now) + self._arm(tick) + rotation @ TO_ANKLE
+        place = state.mean[POSITION] + state.mean[VELOCITY] * (now - state.tick * STEP)
+        place = place + self._arm(tick) + rotation @ TO_ANKLE
         away = (place - head) * (1, 1, 0)
         place = place - away * max(1 - STRIDE / max(float(length(away)), 1e-6), 0)
         seen = now - self._found * STEP < 1.5 * OUT_OF_SIGHT
-        # A foot that is out of sight is still near the body, so its doubt has a bound.
-        covariance = state.covariance[PLACE, PLACE] / max(np.trace(state.covariance[PLACE, PLACE]) / 0.1, 1)
+        # A foot that is out of sight is still near the body, so its covariance has a bound.
+        covariance = state.covariance[POSITION, POSITION]
+        covariance = covariance / max(np.trace(covariance) / 0.1, 1)
         return [PoseEstimate(now, Pose(rotation, place), covariance, 0.1, seen)]
 
     def _confirmed(self, tick: int, place: Array) -> bool:
-        self._doubters.append((tick, place))
-        steps = [
-            (b[0] - a[0], length(b[1] - a[1])) for a, b in zip(self._doubters, list(self._doubters)[1:], strict=False)
-        ]
-        return len(steps) == _CONFIRMATIONS - 1 and all(
-            gap <= tick_count(OUT_OF_SIGHT) and way < 0.03 + MAX_SPEED * gap * STEP for gap, way in steps
-        )
+        """Whether this sighting agrees with the one before, so that the two may overrule the filter."""
+        before, self._unconfirmed = self._unconfirmed, (tick, place)
+        if not before or tick - before[0] > tick_count(OUT_OF_SIGHT):
+            return False
+        return bool(length(place - before[1]) < 0.03 + MAX_SPEED * (tick - before[0]) * STEP)
 
     def _arm(self, tick: int) -> Array:
         """From the point that the filter follows to the tag."""
         rotation = self.imu.rotation(tick)
         if rotation is None and self._imu_from_foot is not None:
             rotation = self._rotation @ self._imu_from_foot.T
-        return np.zeros(3) if rotation is None else rotation @ self.imu.lever
+        return np.zeros(3) if rotation is None else rotation @ self.imu.lever_arm
 
     def _facing(self, tick: int) -> Array:
         """`world_from_foot`."""
@@ -173,12 +172,12 @@ class FootTracker:
 
     def _turn(self, tick: int, view: CameraView) -> None:
         assert self._filter
-        guesses = [guess.rotation for guess in view.guesses()]
+        rotations = [pose.rotation for pose in view.ippe_poses()]
         if self._tag_from_foot is None:
-            tag = min(guesses, key=lambda rotation: angle_between(rotation[:, 2], Z))
+            tag = min(rotations, key=lambda rotation: angle_between(rotation[:, 2], Z))
         else:
             expected = self._facing(tick) @ self._tag_from_foot.T
-            tag = min(guesses, key=lambda rotation: length(to_rotvec(rotation @ expected.T)))
+            tag = min(rotations, key=lambda rotation: angle_apart(rotation, expected))
         first = self._tag_from_foot is None
         if self._tag_from_foot is None or self._filter.looks_still:
             level = about(Z, heading(tag)) @ _TAG_FROM_LEVEL
@@ -192,10 +191,6 @@ class FootTracker:
 
 def _averaged(old: Array | None, new: Array) -> Array:
     return new if old is None else slerp(old, new, 0.08)
-
-
-def _ahead(state: FootState, now: float) -> Array:
-    return state.mean[PLACE] + state.mean[SPEED] * (now - state.tick * STEP)
 
 
 def _within_reach(tag: TagObservation) -> bool:

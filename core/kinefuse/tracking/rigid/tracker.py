@@ -10,9 +10,9 @@ from kinefuse.arrays import Array
 from kinefuse.calibration.imu.hand_eye import align_imu
 from kinefuse.estimation.imu_state import ATTITUDE, GYRO_BIAS, VELOCITY
 from kinefuse.geometry.poses import Pose
-from kinefuse.geometry.rotations import length, to_rotvec, unit
+from kinefuse.geometry.rotations import angle_apart, to_rotvec, unit
 from kinefuse.timing.resampling import STEP, Ticks
-from kinefuse.tracking.rigid.filter import COASTING, FilterStep, RigidFilter, TimedObservation
+from kinefuse.tracking.rigid.filter import DAMPING_SIGMA, FilterStep, RigidFilter, TimedObservation
 from kinefuse.vision.pnp import DECISIVE, CameraView, candidates, refine, solve_pnp
 
 OUT_OF_SIGHT = 0.2  # s
@@ -38,15 +38,15 @@ class PoseEstimate:
 class BodyTracker:
     """`delays` are the cameras' by their numbers, and `mounting` is `body_from_imu` if that is known."""
 
-    def __init__(self, delays: Array, mounting: Pose | None, *, eased: bool, hindsight: bool = False) -> None:
+    def __init__(self, delays: Array, mounting: Pose | None, *, eased: bool, smoothing: bool = False) -> None:
         self.filter: RigidFilter | None = None
         self.delays, self.mounting = delays, mounting
         self.gyro_bias: Array | None = None
         self.recent: dict[int, tuple[float, CameraView]] = {}  # each camera's last view, and its time of capture
-        self._eased, self._hindsight = eased, hindsight
+        self._eased, self._smoothing = eased, smoothing
         self._turns: deque[tuple[float, Array]] = deque()
         self._overruled: deque[float] = deque(maxlen=MAX_OVERRULED)
-        self._refused, self._evidence, self._doubt = 0, 0.0, 0.0
+        self._refused, self._evidence, self._ambiguity = 0, 0.0, 0.0
         self._audited = self._aligned = self._regained = -np.inf
         self._shown: PoseEstimate | None = None
         self._offset = np.zeros(6)
@@ -63,19 +63,20 @@ class BodyTracker:
 
         With the IMU, this gives the pose at `now`. Without, it gives the poses at the views' times of capture.
         """
-        fixes = [fix for view in views if (fix := self._fix(*view, ticks))]
+        observations = list(filter(None, (self._observation(*view, ticks) for view in views)))
         if not self.filter:
             return []
         if not self.inertial:
             self.filter.delays[:] = self.delays
-        if fixes and fixes[0].stamp - self.delays[fixes[0].camera] - self.filter.steps[-1].seen > OUT_OF_SIGHT:
+        first = observations[0] if observations else None
+        if first and first.stamp - self.delays[first.camera] - self.filter.steps[-1].seen > OUT_OF_SIGHT:
             self._regained = now
         easing = self._eased and now - self._regained < 2 * EASE
         before = self.filter.pose(now) if easing and self.inertial else None
-        steps = self.filter.advance(fixes, ticks, now)
+        steps = self.filter.advance(observations, ticks, now)
         for step in steps:
             self._refused = 0 if step.accepted else self._refused + 1
-        if self._hindsight:
+        if self._smoothing:
             return []
         if self.inertial:
             last = self.filter.steps[-1]
@@ -85,11 +86,11 @@ class BodyTracker:
             return shown
         shown = []
         for step in filter(lambda step: step.accepted, steps):
-            estimate = estimate_of(step, step.moment.pose(), step.tick * STEP)
+            estimate = estimate_of(step, step.nav.pose(), step.tick * STEP)
             if not self._turns or estimate.time > self._turns[-1][0] + 2.5 * STEP:
                 self._turns.append((estimate.time, estimate.pose.rotation))
             returned = self._eased and self._shown and estimate.time - self._shown.time > OUT_OF_SIGHT
-            estimate = replace(estimate, turn_noise=max(estimate.turn_noise, self._doubt / 2))
+            estimate = replace(estimate, turn_noise=max(estimate.turn_noise, self._ambiguity / 2))
             shown += self._show(estimate, self._shown.pose if self._shown and returned else None)
         self._align(ticks, now)
         return shown
@@ -97,7 +98,7 @@ class BodyTracker:
     def together(self) -> list[CameraView]:
         """The cameras' last views, as they would be if all were taken at the time of the newest."""
         newest = max(time for time, _ in self.recent.values())
-        speed = self.filter.steps[-1].moment.state.values[0, VELOCITY] if self.filter else np.zeros(3)
+        speed = self.filter.steps[-1].nav.state.values[0, VELOCITY] if self.filter else np.zeros(3)
         return [
             replace(view, camera=replace(view.camera, position=view.camera.position + speed * (newest - time)))
             for time, view in self.recent.values()
@@ -108,26 +109,25 @@ class BodyTracker:
     def _patience(self) -> float:
         return OUT_OF_SIGHT + float(self.delays.max())
 
-    def _fix(self, camera: int, stamp: float, view: CameraView, ticks: Ticks | None) -> TimedObservation | None:
+    def _observation(self, camera: int, stamp: float, view: CameraView, ticks: Ticks | None) -> TimedObservation | None:
         time = stamp - self.delays[camera]
         self.recent[camera] = time, view
         last = self.filter.steps[-1] if self.filter else None
-        lost = self._refused >= _MAX_REFUSED or (last and last.doubt > COASTING / 2 and not self._hindsight)
+        lost = self._refused >= _MAX_REFUSED or (last and last.sigma > DAMPING_SIGMA / 2 and not self._smoothing)
         if last and not lost and time - last.seen < OUT_OF_SIGHT:
             better = self._audit(time, last)
             return TimedObservation(view, camera, stamp, better, better is not None)
 
         recently = last and (self.inertial or time - last.seen < 2 * OUT_OF_SIGHT)
-        expected = last.moment.pose().rotation if last and recently else None
+        expected = last.nav.pose().rotation if last and recently else None
         up = self.mounting.rotation @ unit(ticks.accel[-30:, 0].mean(0)) if self.mounting and ticks else None
-        if (
-            not (fit := solve_pnp(self.together(), expected, up)).sound
-            and not (fit := solve_pnp([view], expected, up)).sound
-        ):
+        fit = solve_pnp(self.together(), expected, up)
+        fit = fit if fit.sound else solve_pnp([view], expected, up)
+        if not fit.sound:
             return None
         if self.inertial and self._refused >= _MAX_REFUSED:
             self._overruled.append(time)
-        self._refused, self._evidence, self._doubt = self._refused * (not lost), 0.0, fit.doubt
+        self._refused, self._evidence, self._ambiguity = 0 if lost else self._refused, 0.0, fit.ambiguity
         if not self.filter:
             self._start(time, fit.pose, ticks)
         return TimedObservation(view, camera, stamp, fit.pose, bool(lost))
@@ -137,22 +137,22 @@ class BodyTracker:
         if bias is None:
             resting = ticks and len(ticks) > 10 and ticks.gyro[-50:, 0].std(0).max() < 0.05
             bias = ticks.gyro[-50:, 0].mean(0) if ticks and resting else np.zeros(3)
-        self.filter = RigidFilter(time, pose, self.delays, self.mounting, bias, hindsight=self._hindsight)
+        self.filter = RigidFilter(time, pose, self.delays, self.mounting, bias, smoothing=self._smoothing)
 
     def _audit(self, time: float, last: FilterStep) -> Pose | None:
         """A small plane looks alike in two poses. Give the other one, once the views have long favoured it."""
         if time - self._audited < AUDIT_INTERVAL:
             return None
-        self._audited, views, pose = time, self.together(), last.moment.pose(time - last.tick * STEP)
+        self._audited, views, pose = time, self.together(), last.nav.pose(time - last.tick * STEP)
         kept = refine(views, pose)
-        rivals = [(fit, _angle(fit.pose, pose)) for fit in candidates(views)]
-        rival, apart = max(rivals, key=lambda pair: pair[1])
-        if _angle(rival.pose, kept.pose) < 0.2:  # there is only one pose, and the filter should be at it
+        rival = max(candidates(views), key=lambda fit: float(angle_apart(fit.pose.rotation, pose.rotation)))
+        apart = float(angle_apart(rival.pose.rotation, pose.rotation))
+        if angle_apart(rival.pose.rotation, kept.pose.rotation) < 0.2:  # one pose only, and the filter should be at it
             self._evidence = self._evidence + DECISIVE if apart > 0.6 and rival.sound else 0.0
-            self._doubt = 0.0
+            self._ambiguity = 0.0
         else:
             self._evidence = 0.85 * self._evidence + np.clip(kept.cost - rival.cost, -DECISIVE, DECISIVE)
-            self._doubt = apart * (self._evidence > -DECISIVE)
+            self._ambiguity = apart if self._evidence > -DECISIVE else 0.0
         if self._evidence < (2.5 if self.inertial else 1) * DECISIVE - 1e-9 or not rival.sound:
             return None
         self._evidence = 0.0
@@ -173,9 +173,10 @@ class BodyTracker:
 
     def _learn(self) -> None:
         assert self.filter
-        if (last := self.filter.steps[-1]).flown:  # a body that glides shows nothing of its IMU
-            self.mounting, self.delays = last.moment.mounting, self.filter.delays.copy()
-            self.gyro_bias = last.moment.state.values[0, GYRO_BIAS]
+        last = self.filter.steps[-1]
+        if last.inertial:  # else it shows nothing of the IMU
+            self.mounting, self.delays = last.nav.mounting, self.filter.delays.copy()
+            self.gyro_bias = last.nav.state.values[0, GYRO_BIAS]
         if len(self._overruled) == MAX_OVERRULED and self._overruled[-1] - self._overruled[0] < ALIGN_SPAN:
             self._overruled.clear()
             self.filter = self.mounting = self.gyro_bias = None
@@ -197,8 +198,5 @@ class BodyTracker:
 
 def estimate_of(step: FilterStep, pose: Pose, time: float) -> PoseEstimate:
     """`pose` with the uncertainty of a filter's step."""
-    return PoseEstimate(time, pose, step.spread, float(np.sqrt(step.covariance.variances[0, ATTITUDE].mean())))
-
-
-def _angle(a: Pose, b: Pose) -> float:
-    return float(length(to_rotvec(a.rotation @ b.rotation.T)))
+    turn_noise = float(np.sqrt(step.covariance.variances[0, ATTITUDE].mean()))
+    return PoseEstimate(time, pose, step.position_covariance, turn_noise)

@@ -21,7 +21,7 @@ Look = Callable[[Frame, Preview | None], None]
 class Guide:
     """The user's side of a calibration."""
 
-    # It is told the share that is done, and what to do now. By answering true, it ends the watching.
+    # It gets the share that is done, and what to do now. By answering true, it ends the watching.
     tell: Callable[[float, str], bool] = lambda _share, _advice: False
     previews: Path | None = None  # a folder
 

@@ -81,20 +81,20 @@ class RealSense(Feed):
         raise KinefuseError(f"{self._name} cannot send {size[0]}×{size[1]} pixels. Use a USB 3 port, or another size.")
 
     def __iter__(self) -> Iterator[Frame]:
-        latest, heard, device_clock = -np.inf, clock(), None
+        latest, last_arrival, device_clock = -np.inf, clock(), None
         while True:
             try:
                 arrived, both = self._pipeline.try_wait_for_frames(250)
             except RuntimeError:
-                arrived, heard = False, -np.inf
+                arrived, last_arrival = False, -np.inf
             now = clock()
             if not arrived:
                 if not self.live and self._played():
                     return
-                if now - heard > SILENCE * (1 if self.live else 10):
+                if now - last_arrival > SILENCE * (1 if self.live else 10):
                     raise KinefuseError(f"{self._name} was unplugged or has stopped. Check its cable or its file.")
                 continue
-            colour, heard = both.get_color_frame(), now
+            colour, last_arrival = both.get_color_frame(), now
             time = colour.timestamp / 1000
             if time == latest or abs(both.get_depth_frame().timestamp / 1000 - time) > _PAIRED * self._interval:
                 continue
