@@ -18,7 +18,7 @@ from kinefuse.simulate.systems import HEADSET, MARKER, VR, any_frame, observe
 from kinefuse.solver.merge.mixer import Mixer
 from kinefuse.solver.merge.offline import mix
 from tooling import yardstick
-from tooling.trials.alignment import ARRANGEMENT, KINDS, Truth, part
+from tooling.trials.alignment import ARRANGEMENT, KINDS, Truth, best_transform, part
 
 LIMBS = [
     f"{side}_{part}" for side in SIDES for part in ("upper_arm", "lower_arm", "hand", "upper_leg", "lower_leg", "foot")
@@ -86,7 +86,7 @@ def skeletons(truth: Truth) -> Iterator[Figure]:
         motion = _mixed([one for name in names for one in samples[name]], None, ())
         motion, delay = motion[(motion.time > SETTLED) & (motion.time < truth[0][-1])], KINDS[names[0]].delay
         got = motion.positions()[:, [0, *(INDEX[name] for name in LIMBS)]].reshape(-1, 3)
-        frame = Pose.fitted(got - _misses(motion, truth, Pose(), delay).reshape(-1, 3) / 100, got)
+        frame = best_transform(got - _misses(motion, truth, Pose(), delay).reshape(-1, 3) / 100, got)
         goal = min((errors[name] for name in names if name in errors), default=None)
         error = errors[" and ".join(names)] = length(_misses(motion, truth, frame, delay))[:, 1:].mean()
         label = " and ".join(NAMES[name] for name in names)

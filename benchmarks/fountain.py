@@ -21,6 +21,7 @@ from kinefuse.arrays import Array, interpolate
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import IDENTITY, inverse, kabsch, length, slerp, to_rotvec
 from kinefuse.measurements import PoseSamples
+from tooling.trials.alignment import best_transform
 
 NOVELTY = 0.075  # r, in m + rad
 BATCH, MIN_PER_NODE = 100, 4  # M and m
@@ -117,7 +118,7 @@ def _change(poses: Pose, before: int, after: int) -> float:
 def _point_set(nodes: Sequence[Pairs]) -> tuple[Pose, float]:
     """Arun, Huang and Blostein's fit, and its quality."""
     here, there = _sides([pair for pairs in nodes for pair in pairs])
-    fit = Pose.fitted(here.position, there.position)
+    fit = best_transform(here.position, there.position)
     return fit, _quality(length(fit.apply(here.position) - there.position).mean(), POINT_SCALE)
 
 

@@ -74,12 +74,12 @@ def test_the_cameras_place_on_the_head_its_delay_and_a_wrong_tag_size_are_found(
     _, stage, sightings = room
     setup = as_given(stage, imus=False)
     setup = setup.with_body("left_foot", RigidBody((replace(setup.bodies["left_foot"].tags[0], size=0.08),)))
-    tracking, told = SetupTracker(setup), set()
+    tracking, warnings = SetupTracker(setup), set()
     for samples, now in arrivals([(head := headset(stage, 1)).select(head.time > 0.5), *sightings], 5.5, 0.04):
         tracking.update(samples, now)
-        told |= set(tracking.warnings())
+        warnings |= set(tracking.warnings())
     for words in ("No pose of the head arrives", "look at your feet", "set to 0.08 m, but measures about 0.0"):
-        assert any(words in warning for warning in told), told
+        assert any(words in warning for warning in warnings), warnings
     camera = tracking.learned().cameras["head"]
     assert length(camera.position - stage.setup.cameras["head"].position) < 0.015 and camera.delay == pytest.approx(
         0.05, abs=0.005

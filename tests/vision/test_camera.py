@@ -15,6 +15,7 @@ WIDE = Camera(
     "wide", (1280, 720), (894, 897), (624, 361), (-0.34, 0.097, -0.002, 0.003, -0.004),
     looking_at(PLACE, np.zeros(3)), PLACE, 0.08,
 )  # fmt: skip
+MATRIX = np.array([[WIDE.focal[0], 0, WIDE.centre[0]], [0, WIDE.focal[1], WIDE.centre[1]], [0, 0, 1.0]])
 
 
 @settings(max_examples=40)
@@ -22,7 +23,7 @@ WIDE = Camera(
 def test_projection_is_opencvs_and_unprojection_undoes_it(u, v, depth):
     point = WIDE.unproject(np.array([u, v]), depth)
     theirs, jacobian = cv2.projectPoints(
-        point[None], to_rotvec(WIDE.rotation.T), -WIDE.rotation.T @ PLACE, WIDE.matrix, np.array(WIDE.distortion)
+        point[None], to_rotvec(WIDE.rotation.T), -WIDE.rotation.T @ PLACE, MATRIX, np.array(WIDE.distortion)
     )
     assert WIDE.project(point) == pytest.approx([u, v], abs=1e-5)
     assert theirs.ravel() == pytest.approx([u, v], abs=1e-5)

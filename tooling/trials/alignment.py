@@ -11,7 +11,7 @@ from kinefuse.alignment.state_machine import LAG, Alignment, AlignmentState
 from kinefuse.arrays import Array, interpolate
 from kinefuse.body.skeleton import SIDES
 from kinefuse.geometry.poses import Pose
-from kinefuse.geometry.rotations import from_quaternion, length, to_rotvec
+from kinefuse.geometry.rotations import from_quaternion, kabsch, length, to_rotvec
 from kinefuse.measurements import PoseSamples
 from kinefuse.simulate.systems import DEPTH_CAMERA, INERTIAL, VR
 from kinefuse.sources.bvh import read_bvh
@@ -23,6 +23,11 @@ ARRANGEMENT = Arrangement(
     {"vr": Traits(level=True, priority=1), "camera": Traits(priority=-1), "mocopi": Traits(True, True)}
 )
 Truth = tuple[Array, dict[str, Pose]]
+
+
+def best_transform(points: Array, to: Array) -> Pose:
+    """The pose that takes `points` (points, 3) nearest to `to`, by least squares (Arun, Huang and Blostein)."""
+    return Pose.taking(points.mean(0), to.mean(0), kabsch(points - points.mean(0), to - to.mean(0)))
 
 
 def following(
@@ -78,7 +83,7 @@ def mvn_to_vicon() -> tuple[float, float]:
 
     def fitted(delay: float) -> tuple[float, Pose]:
         other = np.concatenate([interpolate(frames, mvn[name], vicon["t"] - delay) for name in names])
-        pose = Pose.fitted(points, other)
+        pose = best_transform(points, other)
         return float(((pose.apply(points) - other) ** 2).mean()), pose
 
     best = min(map(fitted, np.arange(-0.1, 0.1, 0.002)), key=lambda fit: fit[0])[1]

@@ -31,8 +31,8 @@ def plain_graph(stage: Stage, seed: int, *, positions: bool = False) -> FactorGr
     """
     gathered = gather(film(stage, replace(Optics.around(), rate=1 / KNOT_STEP), seed))
     seen, detectors, knots = gathered.seen[stage.markers[0]], gathered.detectors, stage.clock(1 / KNOT_STEP)
-    fixes = triangulate(seen, detectors)
-    time, points = seen.time[fixes.found], fixes.position[fixes.found]
+    triangulated = triangulate(seen, detectors)
+    time, points = seen.time[triangulated.found], triangulated.position[triangulated.found]
     if positions:
         seen, detectors = type(seen)(time, points, np.full(3, 6e-4)), Detectors.of([], ["points"])
     steps = steps_between(next(iter(gathered.imus.values())), knots)
@@ -125,8 +125,8 @@ def _detector(across: Array, along: Array, reading: float) -> Any:
         point = np.append(pose.translation(), 1)
         top, depth = across @ point, along @ point
         if jacobians is not None:
-            slope = (across[:3] * depth - along[:3] * top) / depth**2
-            jacobians[0] = np.append(np.zeros(3), slope @ pose.rotation().matrix())[None]
+            by_point = (across[:3] * depth - along[:3] * top) / depth**2
+            jacobians[0] = np.append(np.zeros(3), by_point @ pose.rotation().matrix())[None]
         return np.array([top / depth - reading])
 
     return error

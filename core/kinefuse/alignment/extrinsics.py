@@ -30,7 +30,7 @@ from kinefuse.arrays import Array
 from kinefuse.estimation.kalman import Covariance, Linearization, Transition, Update, smooth
 from kinefuse.estimation.least_squares import cauchy_weight, gauss_newton_step
 from kinefuse.geometry.poses import Pose, stacked
-from kinefuse.geometry.rotations import IDENTITY, Z, cross, inverse, length, nearest_rotation, rotate, to_rotvec
+from kinefuse.geometry.rotations import IDENTITY, Z, angle_apart, cross, inverse, length, nearest_rotation, rotate
 
 BLOCK, BLOCK_SAMPLES = 0.2, 4  # s between updates, and samples of each pair in one
 SILENT = 1.0  # s without samples, after which a system is offline
@@ -174,7 +174,7 @@ class ExtrinsicsFilter:
             np.stack([matched.reference.position[first, 0], matched.position[first]], 1),
         )
         moved = np.abs(now.position - self._used.position[seen]).clip(0, 1)
-        change = length(moved) + length(to_rotvec(inverse(self._used.rotation[seen]) @ now.rotation))
+        change = length(moved) + angle_apart(now.rotation, self._used.rotation[seen])
         fresh = change.min(1) > NOVELTY
         self._used.rotation[seen[fresh]] = now.rotation[fresh]
         self._used.position[seen[fresh]] = now.position[fresh]

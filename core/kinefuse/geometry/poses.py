@@ -13,7 +13,6 @@ from kinefuse.geometry.rotations import (
     from_rotvec,
     heading,
     inverse,
-    kabsch,
     rotate,
     slerp,
     to_quaternion,
@@ -37,11 +36,6 @@ class Pose:
     def taking(cls, point: Array, to: Array, rotation: Array) -> "Pose":
         """The one with this `rotation` that takes `point` to `to`."""
         return cls(rotation, to - rotate(rotation, point))
-
-    @classmethod
-    def fitted(cls, points: Array, to: Array) -> "Pose":
-        """The one that takes `points` (points, 3) nearest to `to`, by least squares (Arun, Huang and Blostein)."""
-        return cls.taking(points.mean(0), to.mean(0), kabsch(points - points.mean(0), to - to.mean(0)))
 
     @classmethod
     def from_numbers(cls, numbers: Array) -> "Pose":

@@ -17,6 +17,7 @@ from kinefuse.markers.imu_alignment import delay_of
 from kinefuse.markers.inputs import MarkerInputs
 from kinefuse.markers.layout import IMU, MarkerCluster
 from kinefuse.markers.rigid_fit import OpticalPath, distances, learn_shape
+from kinefuse.markers.triangulation import Triangulation, sampled
 from kinefuse.measurements import ImuSamples
 
 LONGEST_GAP, LONGEST_COAST = 20.0, 3.0  # s that are bridged, with and without an IMU
@@ -72,8 +73,11 @@ def _steps(imu: ImuSamples, knots: Array) -> ImuSteps:
     return steps_between(imu.select(slice(max(first - 3, 0), last + 3)), knots)
 
 
-def sort_out(inputs: MarkerInputs, points: Mapping[str, Array]) -> tuple[list[MarkerBody], list[Finding]]:
-    """`points` are each marker's triangulated positions on the output's clock."""
+def sort_out(
+    inputs: MarkerInputs, triangulated: Mapping[str, Triangulation], *, find_delays: bool
+) -> tuple[list[MarkerBody], list[Finding]]:
+    """With `find_delays`, each IMU's stamps are moved near to the cameras'."""
+    points = dict(zip(triangulated, sampled(triangulated.values(), inputs.clock)[0].swapaxes(0, 1), strict=True))
     found, findings = [], []
     for name, body in inputs.layout.bodies.items():
         size = _given_size(body, points)
@@ -95,7 +99,7 @@ def sort_out(inputs: MarkerInputs, points: Mapping[str, Array]) -> tuple[list[Ma
         optical = OpticalPath.of(inputs.clock, points[name][:, None], np.zeros((1, 3)))
         if optical is not None:
             found.append(MarkerBody(name, [name], np.zeros((1, 3)), inputs.imus.get(f"{IMU}/{name}"), optical, True))
-    return found, findings
+    return [body.on_time() if find_delays else body for body in found], findings
 
 
 def _given_size(body: MarkerCluster, points: Mapping[str, Array]) -> float:

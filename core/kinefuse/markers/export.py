@@ -39,6 +39,6 @@ def write_markers(solution: MarkerSolution, path: Path) -> None:
         for name, samples in (*solution.markers.items(), *solution.bodies.items()):
             columns = [samples.time, samples.position, sigma_of(samples.covariance)]
             turned = [] if samples.rotation is None else [to_quaternion(samples.rotation)]
-            blank = [""] * (0 if turned else 4)
+            blank = [] if turned else ["", "", "", ""]
             for time, *rest in np.column_stack(columns + turned).round(6).tolist():
                 table.writerow([time, as_cell(name), *rest, *blank])

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from kinefuse.arrays import Array
 from kinefuse.errors import KinefuseError
 from kinefuse.estimation.kalman import one_thread
-from kinefuse.markers.bodies import MarkerBody, sort_out
+from kinefuse.markers.bodies import sort_out
 from kinefuse.markers.detectors import Detectors, MarkerReadings
 from kinefuse.markers.findings import Finding
 from kinefuse.markers.graph.camera_refinement import biased, refine_cameras
@@ -16,6 +15,7 @@ from kinefuse.markers.inputs import MarkerInputs, gather
 from kinefuse.markers.labels import IdentityCheck, Labels, mend_gaps, mend_identities, mend_jumps
 from kinefuse.markers.layout import IMU, Layout
 from kinefuse.markers.plug_in_gait import LOOSE, clusters, labels_of
+from kinefuse.markers.rigid_fit import finite_median
 from kinefuse.markers.solution import MarkerSolution, conclude
 from kinefuse.markers.tracer import Tracer
 from kinefuse.markers.triangulation import Triangulation, sampled, triangulate_any
@@ -23,7 +23,7 @@ from kinefuse.progress import Progress, unheard
 from kinefuse.takes.take import Take
 
 BATCH, FIXED_LAG, CAMERAS = METHODS = ("batch", "fixed-lag", "cameras")
-_PREPARING = 0.15  # of the work
+_PREPARING, _TRACING = 0.15, 0.8  # of the work
 
 
 def solve_markers(
@@ -52,21 +52,18 @@ def solve_markers(
         seen |= changed
         triangulated |= _triangulated(changed, detectors, unheard)
         findings += labels.findings() + likely_swaps
-        bodies, remarks = _bodies(inputs, triangulated, method)
+        bodies, remarks = sort_out(inputs, triangulated, find_delays=method == BATCH)
         askew = biased(triangulated.values())
         if cameras and (refine or (refine is None and method == BATCH and askew)):
             cameras, detectors, moved = refine_cameras(cameras, detectors, bodies, _weighted(seen, triangulated))
             findings += moved
             triangulated = _triangulated(seen, detectors, lambda _: progress(_PREPARING))
-            bodies, remarks = _bodies(inputs, triangulated, method)
+            bodies, remarks = sort_out(inputs, triangulated, find_delays=method == BATCH)
         elif askew:
             findings.append(Finding("cameras", "The cameras", "disagree with each other. Refine or calibrate them."))
+        seen = _weighted(seen, triangulated) if method == BATCH else seen
         tracer = Tracer(
-            detectors,
-            _weighted(seen, triangulated) if method == BATCH else seen,
-            inputs.clock,
-            *_on_clock(triangulated, inputs.clock),
-            lambda share: progress(_PREPARING + (0.95 - _PREPARING) * share),
+            detectors, seen, inputs.clock, triangulated, lambda done: progress(_PREPARING + _TRACING * done)
         )
         if method == BATCH:
             traces = tracer.batch(bodies, inputs.layout.joints)
@@ -91,18 +88,6 @@ def _triangulated(
     return triangulated
 
 
-def _bodies(
-    inputs: MarkerInputs, points: Mapping[str, Triangulation], method: str
-) -> tuple[list[MarkerBody], list[Finding]]:
-    bodies, remarks = sort_out(inputs, _on_clock(points, inputs.clock)[0])
-    return [body.on_time() if method == BATCH else body for body in bodies], remarks
-
-
-def _on_clock(triangulated: Mapping[str, Triangulation], clock: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-    found = {name: sampled(one, clock) for name, one in triangulated.items()}
-    return {name: points for name, (points, _) in found.items()}, {name: sigma for name, (_, sigma) in found.items()}
-
-
 def _weighted(
     seen: Mapping[str, MarkerReadings], triangulated: Mapping[str, Triangulation]
 ) -> dict[str, MarkerReadings]:
@@ -116,10 +101,8 @@ def _labels(
     """Tags carry their names in their patterns, so only the other markers can be swapped."""
     names = [name for name in triangulated if name not in inputs.corners]
     clock = inputs.frames  # between them, a jump is smeared
-    points, sigmas = _on_clock(triangulated, clock)
-    known = np.concatenate([np.zeros(0), *(sigmas[name][np.isfinite(sigmas[name])] for name in names)])
-    places = np.array([points[name] for name in names]).reshape(len(names), len(clock), 3).swapaxes(0, 1).copy()
-    sigma = float(np.median(known)) if len(known) else 0.0
+    places, sigmas = sampled([triangulated[name] for name in names], clock)
+    sigma = float(np.nan_to_num(finite_median(sigmas)))
     labels = Labels(names, clock, places, sigma, np.tile(np.arange(len(names)), (len(clock), 1)))
     if len(names) < 2:
         return labels, []

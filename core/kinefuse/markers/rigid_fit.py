@@ -77,7 +77,7 @@ def fit_poses(points: Array, shape: Array) -> tuple[Array, Pose]:
     weights = (found[posed] / found[posed].sum(1, keepdims=True))[..., None]
     own, seen = np.nan_to_num(shape), np.nan_to_num(points[posed])
     own_centre, seen_centre = (weights * own).sum(1), (weights * seen).sum(1)
-    centred = (own - own_centre[:, None]) * (weights > 0)
+    centred = np.where(weights > 0, own - own_centre[:, None], 0)
     rotation = kabsch(centred, seen - seen_centre[:, None])
     sizes = np.linalg.eigvalsh(centred.swapaxes(1, 2) @ centred)
     posed[posed] = wide = sizes[:, 1] > SLENDER**2 * sizes[:, 2]

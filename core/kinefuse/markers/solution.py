@@ -159,7 +159,7 @@ def _merged(found: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
 
 def _on_skin(rigid: Array, triangulated: Triangulation, clock: Array) -> Array:
     """Add how far the marker is from its place on the rigid cluster. Across a gap that changes evenly, with no pop."""
-    slip = sampled(triangulated, clock)[0] - rigid
+    slip = sampled([triangulated], clock)[0][:, 0] - rigid
     seen = np.isfinite(slip[:, 0])
     if not seen.any():
         return rigid

@@ -18,6 +18,7 @@ from kinefuse.markers.graph.joint_factors import support
 from kinefuse.markers.graph.optimizer import FactorGraph
 from kinefuse.markers.graph.state import KNOT_STEP
 from kinefuse.markers.trace import MarkerTrace
+from kinefuse.markers.triangulation import Triangulation, sampled
 from kinefuse.measurements import PoseSamples
 from kinefuse.progress import Progress
 from kinefuse.takes.take import Take
@@ -38,8 +39,7 @@ class Tracer:
     detectors: Detectors
     seen: Mapping[str, MarkerReadings]
     clock: Array
-    points: Mapping[str, Array]  # each marker's triangulated positions on the clock
-    sigmas: Mapping[str, Array]
+    triangulated: Mapping[str, Triangulation]
     progress: Progress
     findings: list[Finding] = field(default_factory=list)
 
@@ -50,8 +50,7 @@ class Tracer:
         return trace
 
     def _triangulated(self, body: MarkerBody) -> tuple[Array, Array]:
-        points, sigmas = (np.stack([one[name] for name in body.markers], 1) for one in (self.points, self.sigmas))
-        return points, sigmas
+        return sampled([self.triangulated[name] for name in body.markers], self.clock)
 
     def fixed_lag(self, bodies: Sequence[MarkerBody]) -> list[MarkerTrace]:
         """Causal. With no IMU there is nothing to bridge a gap by, and the cameras' result stands."""

@@ -1,5 +1,6 @@
 """Positions from the cameras alone: each frame's planes are intersected by singular value decomposition."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -135,11 +136,13 @@ def _synchronized(seen: MarkerReadings) -> MarkerReadings:
     return MarkerReadings(seen.time, readings, seen.noise)
 
 
-def sampled(triangulated: Triangulation, time: Array) -> tuple[Array, Array]:
-    """Positions (frames, 3) and their sigmas at other times; NaN in gaps."""
-    found, rows = triangulated.found, np.column_stack([triangulated.position, triangulated.sigma])
-    rows = _between_neighbours(triangulated.time[found], rows[found], time)
-    return rows[:, :3], rows[:, 3]
+def sampled(markers: Collection[Triangulation], time: Array) -> tuple[Array, Array]:
+    """Positions (frames, markers, 3) and their sigmas (frames, markers) at other times; NaN in gaps."""
+    rows = np.empty((len(time), len(markers), 4))
+    for index, one in enumerate(markers):
+        known = np.column_stack([one.position, one.sigma])[one.found]
+        rows[:, index] = _between_neighbours(one.time[one.found], known, time)
+    return rows[..., :3], rows[..., 3]
 
 
 def _between_neighbours(known: Array, rows: Array, wanted: Array) -> Array:

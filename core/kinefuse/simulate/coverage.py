@@ -59,8 +59,8 @@ def coverage(stage: Stage, optics: Optics, sightlines: Sightlines | None = None)
     error = []
     for path, by in zip(points.swapaxes(0, 1), seen.swapaxes(0, 1), strict=True):
         readings = np.where(by[:, detectors.sensor], detectors.read(path)[0], np.nan)
-        fixes = triangulate(MarkerReadings(time, readings, noise), detectors)
-        error.append(np.where(fixes.found, fixes.sigma * noise[0] / fixes.noise[0], np.nan))
+        triangulated = triangulate(MarkerReadings(time, readings, noise), detectors)
+        error.append(np.where(triangulated.found, triangulated.sigma * noise[0] / triangulated.noise[0], np.nan))
     by_camera = np.any(seen.reshape(*seen.shape[:2], -1, each), axis=3)
     names = [camera.name for camera in optics.cameras]
     return Coverage(stage.markers, names, sightlines.fps, points, by_camera, np.stack(error, 1))

@@ -106,7 +106,8 @@ def tracked(take: Take, setup: Setup | None = None, progress: Progress = unheard
                 found[name].append(as_samples(second.source(name), new))
 
     for samples, now in rounds(take, setup, 2 * STEP if setup.worn else ROUND):
-        progress(min(((now - take.start) / span + learning) / (1 + learning), 1))
+        share = min((now - take.start) / span, 1)
+        progress((1 + share) / 2 if learning else share)
         keep(second.update(samples, now))
         if now - smoothed_at > _CHUNK:
             smoothed_at = now

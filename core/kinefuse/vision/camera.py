@@ -38,11 +38,6 @@ class Camera:
     placed: bool = True  # whether rotation and position are known
 
     @property
-    def matrix(self) -> Array:
-        """The 3×3 matrix of the intrinsics."""
-        return np.array([[self.focal[0], 0, self.centre[0]], [0, self.focal[1], self.centre[1]], [0, 0, 1.0]])
-
-    @property
     def pose(self) -> Pose:
         """`world_from_camera`."""
         return Pose(self.rotation, self.position)

@@ -100,8 +100,7 @@ class FixedLag:
 
     def _points(self, time: Array, now: float) -> tuple[Array, Array]:
         start = time.min(initial=now) - 2 * KNOT_STEP
-        found = [sampled(triangulate_any(one.during(start, now), self._detectors), time) for one in self._seen]
-        return np.stack([points for points, _ in found], 1), np.stack([sigmas for _, sigmas in found], 1)
+        return sampled([triangulate_any(one.during(start, now), self._detectors) for one in self._seen], time)
 
     def _begin(self, now: float) -> None:
         """Solve the recent past as a batch, up to the knot before `now`."""

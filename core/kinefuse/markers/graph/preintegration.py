@@ -30,9 +30,6 @@ class ImuSteps:
     jerk: Array  # (intervals, steps, 3) m/s³, how fast the accelerometer's reading changes
     density: Array  # (intervals, steps, 6) of the noise
 
-    def __getitem__(self, intervals: slice) -> "ImuSteps":
-        return ImuSteps(self.seconds, *(part[intervals] for part in (self.rate, self.force, self.jerk, self.density)))
-
 
 def steps_between(samples: ImuSamples, knots: Array, count: int = 0) -> ImuSteps:
     """Resample two or more samples onto even `knots`, with `count` steps between two, or as many as suit the rate."""
