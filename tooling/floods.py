@@ -17,6 +17,7 @@ from kinefuse.engine import demo
 from kinefuse.engine.client import CaptureClient
 from kinefuse.engine.messages import Phase, Status
 from kinefuse.measurements import ImuSamples
+from kinefuse.simulate.tracker_senders import device_id
 from kinefuse.sources.net.sockets import LOOPBACK
 from kinefuse.sources.trackers.protocol import Packet, encode
 from tooling.suit import until
@@ -34,8 +35,11 @@ class Flooded:
     megabytes: tuple[float, float, float]  # of the process: before, halfway, and at the end
 
 
-def flood(folder: Path, seconds: float, each_round: int) -> Flooded:
-    """Each port gets `each_round` datagrams every 10 ms, and each serial line as many writes."""
+def flood(folder: Path, seconds: float, each_round: int, *, whole_body: bool = True) -> Flooded:
+    """Each port gets `each_round` datagrams every 10 ms, and each serial line as many writes.
+
+    Without `whole_body` only the hips' tracker counts, as a prop, which is calibrated sooner and costs less.
+    """
     import tty  # Windows has none
 
     with CaptureClient(LOOPBACK, 0) as client, ExitStack() as opened:
@@ -54,8 +58,8 @@ def flood(folder: Path, seconds: float, each_round: int) -> Flooded:
         sender.bind((LOOPBACK, 0))
         junk = {kind: itertools.cycle(list(_junk(kind))) for kind in (*ports, *lines)}
         opened.enter_context(closing(demo.DemoPerformer(client.status.port)))
-        client.place(demo.PLACEMENT)
-        client.calibrate(demo.BODY, demo.COUNTDOWN)
+        client.place(demo.PLACEMENT if whole_body else {device_id("hips"): "hips"})
+        client.calibrate(demo.BODY, demo.COUNTDOWN if whole_body else 0, prop=not whole_body)
         until(client, lambda: client.status.phase is Phase.LIVE)
         client.record(folder / "flooded.mcap", 0)
         until(client, lambda: client.status.phase is Phase.RECORDING)

@@ -117,8 +117,8 @@ def test_sensors_with_no_names_find_their_limbs_and_their_offsets():
         "spare": None
     }
     attachment = network.frames.attachments["vr/a"]
-    assert np.abs(attachment.lever_arm - offset.inverse().position).max() < 0.02
-    assert np.abs(attachment.mount - offset.rotation.T).max() < 0.03
+    assert np.abs(attachment.lever_arm - offset.inverse().position).max() < 0.013
+    assert np.abs(attachment.mount - offset.rotation.T).max() < 0.009
 
 
 def test_trackers_with_no_names_find_their_limbs_on_a_skeleton_of_positions():
@@ -138,8 +138,8 @@ def test_alignments_chain_through_a_third_system():
     places = tag_frame.apply(lap()[1]["hips"].position[:6000])
     chained, true = world_from["vr"].inverse() @ world_from["webcam"], VR_FRAME @ tag_frame.inverse()
     # These hips never tilt, so the camera's height cannot be told from the tag's.
-    assert np.abs(chained.apply(places) - true.apply(places))[:, :2].max() < 0.03
-    assert apart(chained, true, places)[1] < 1.5
+    assert np.abs(chained.apply(places) - true.apply(places))[:, :2].max() < 0.025
+    assert apart(chained, true, places)[1] < 0.7
     assert network.frames.delays["webcam"] - network.frames.delays["vr"] == pytest.approx(0.07, abs=0.01)
 
 
@@ -171,7 +171,7 @@ def test_a_saved_alignment_holds_at_once_and_is_checked(moved):
         [*seen("vr", VR), *seen("camera", DEPTH_CAMERA, frame)], 14, Arrangement.from_json(stored)
     ):
         states.append((now, link.state))
-    assert next(now for now, state in states if state is AlignmentState.REFINING) < 0.7
+    assert next(now for now, state in states if state is AlignmentState.REFINING) < 0.3
     assert (len(link.bumps), link.state) == (moved, AlignmentState.CALIBRATED)
     assert (error(link, "camera", frame, 14) < (3, 1.5)).all()
 

@@ -74,8 +74,8 @@ def test_five_effectors_rebuild_a_performance_from_a_standing_pose(routine):
     targets = {name: truth.positions()[:, INDEX[name]] for name in EFFECTORS}
     solved = reach(start, targets, move_root=True, rounds=40)
     assert misses(start, targets).mean() > 0.04
-    assert misses(solved, targets).mean() < 0.003
-    assert misses(solved, targets).max() < 0.05
+    assert misses(solved, targets).mean() < 0.001
+    assert misses(solved, targets).max() < 0.03
     assert in_range(solved.rotations)
 
 

@@ -43,7 +43,7 @@ def test_a_lens_is_calibrated_from_photographs_and_the_preview_shows_the_corners
     write_photographs(tmp_path / "board", lens_pictures())
     figures = camera("intrinsics room.json front board --previews seen")
     found = read_setup(tmp_path / "room.json").cameras["front"]
-    assert figures["error"] < 0.3 and not found.placed
+    assert figures["error"] < 0.1 and not found.placed
     assert found.focal == pytest.approx(FRONT.focal, rel=0.01)
     assert found.centre == pytest.approx(FRONT.centre, abs=4)
     assert found.distortion[0] == pytest.approx(FRONT.distortion[0], abs=0.02)
@@ -86,15 +86,15 @@ def test_a_moved_board_gives_the_cameras_places_and_delays_and_a_tag_the_world(c
         write_photographs(tmp_path / one.name, [room_picture(one)])
     write_room(tmp_path, loose(FRONT, SIDE), front="front", side="side")
     assert "never found by front, side" in camera(f"extrinsics room.json {options}", True)
-    assert camera(f"extrinsics room.json --source front=front.avi --source side=side.avi {options}")["error"] < 0.5
+    assert camera(f"extrinsics room.json --source front=front.avi --source side=side.avi {options}")["error"] < 0.25
 
     told = re.search(r"set to 0.12 m, but measures about (\S+) m", camera("reference room.json --size 0.12", True))
     assert float(told[1]) == pytest.approx(0.15, abs=0.003)
     assert "Tag 9 was not found" in camera("reference room.json --size 0.15 --tag 9", True)
     camera("reference room.json --size 0.15")
     for true, found in zip((FRONT, SIDE), read_setup(tmp_path / "room.json").cameras.values(), strict=True):
-        assert length(found.position - true.position) < 0.015
-        assert degrees_apart(found.rotation, true.rotation) < 0.6
+        assert length(found.position - true.position) < 0.011
+        assert degrees_apart(found.rotation, true.rotation) < 0.52
         assert found.delay == pytest.approx(true.delay, abs=0.004)
 
 
@@ -113,12 +113,12 @@ def test_a_bodys_tags_are_surveyed_and_then_tracked_in_a_video(camera, tmp_path)
     camera("body room.json headset --tags 1 2 4 --size 0.07")
     true = {tag.number: tag.pose for tag in stage.setup.bodies["headset"].tags}
     for tag in read_setup(tmp_path / "room.json").bodies["headset"].tags:
-        assert length(tag.pose.position - true[tag.number].position) < 0.005
-        assert degrees_apart(tag.pose.rotation, true[tag.number].rotation) < 2
+        assert length(tag.pose.position - true[tag.number].position) < 0.0012
+        assert degrees_apart(tag.pose.rotation, true[tag.number].rotation) < 1
 
     assert camera("track room.json -o take.mcap")["poses"]["cameras/headset"] > 50
     (poses,) = (one for one in read_take(tmp_path / "take.mcap").observations if one.source == "cameras/headset")
-    assert distances(poses, stage.pose("headset", poses.time)).mean() < 0.01
+    assert distances(poses, stage.pose("headset", poses.time)).mean() < 0.007
     assert "exists" in camera("track room.json -o take.mcap", True)
 
 

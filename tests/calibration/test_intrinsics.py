@@ -25,8 +25,8 @@ FACES = np.array([Z, X, Y, -X, -Y, -Z])
 def assert_recovered(misses, share):
     assert max(misses.gyro_scale, misses.gyro_misalignment, misses.accel_scale, misses.accel_misalignment) < share
     assert misses.gyro_bias < np.radians(0.02)
-    assert misses.accel_bias < 0.02
-    assert misses.gravity < 0.01
+    assert misses.accel_bias < 0.004
+    assert misses.gravity < 0.0035
 
 
 def test_a_real_mpu6050_gets_its_published_scales_although_its_gyro_clips(capsys):
@@ -34,7 +34,7 @@ def test_a_real_mpu6050_gets_its_published_scales_although_its_gyro_clips(capsys
     scales = np.diagonal(result["accel"]["matrix"]) * ACCEL_UNITS["counts:2"]
     assert_allclose(scales, [6.020e-4, 5.968e-4, 5.859e-4], rtol=0.005)
     assert any("a sensor clipped" in note for note in result["notes"])
-    assert result["turn_error"][1] < 0.1
+    assert result["turn_error"][1] < 0.075
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -65,7 +65,7 @@ def test_six_faces_give_scales_and_biases_and_say_what_they_leave_out():
     assert "accelerometer's X-Y misalignment, X-Z misalignment, Y-Z misalignment." in fit.notes[0]
     assert np.count_nonzero(fit.intrinsics.accel.matrix) == 3
     misses = sensor.misses(fit.intrinsics)
-    assert misses.accel_scale < 0.005 and misses.accel_bias < 0.05
+    assert misses.accel_scale < 0.0016 and misses.accel_bias < 0.011
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 4])
@@ -76,14 +76,14 @@ def test_too_few_poses_make_nothing_worse(count):
     for found, true in ((fit.intrinsics.gyro, sensor.gyro), (fit.intrinsics.accel, sensor.accel)):
         assert (np.abs(found.matrix - true.matrix) <= np.abs(IDENTITY - true.matrix) + 0.005).all()
         assert (np.abs(found.bias - true.bias) <= np.abs(true.bias) + 0.05).all()
-    assert sensor.misses(fit.intrinsics).gyro_bias < 0.001
+    assert sensor.misses(fit.intrinsics).gyro_bias < 0.0008
 
 
 def test_turns_that_clip_or_lose_samples_are_left_out():
     sensor = FaultySensor(5)
     fit = fit_intrinsics(dropped(clipped(sensor.by_hand(move=1.0), 250), 9.8, 10))
     assert "a sensor clipped" in fit.notes[0] and "samples were lost" in fit.notes[1]
-    assert sensor.misses(fit.intrinsics).gyro_scale < 0.005
+    assert sensor.misses(fit.intrinsics).gyro_scale < 0.001
 
 
 def test_wrong_units_and_no_rest_are_refused():

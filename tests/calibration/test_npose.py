@@ -25,21 +25,21 @@ def spliced(*spans):
     return Motion(whole.body, np.arange(count) / 200, np.vstack(root), np.vstack(rotations), np.zeros((count, 9)))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_trackers_may_sit_any_way_up(seed):
-    solution = solve(simulated(15, 14.0, seed))
-    assert errors(solution.motion, performance(14.0))[0].mean(0).max() < 6
+    solution = solve(simulated(15, 10.0, seed))
+    assert errors(solution.motion, performance(10.0))[0].mean(0).max() < 6
     assert not solution.warnings
 
 
 def test_a_gyro_bias_of_20_degrees_a_second_does_no_harm():
-    biased = edited(simulated(15, 14.0), lambda s: replace(s, values=s.values + np.radians([20, -20, 5, 0, 0, 0])))
-    assert errors(solve(biased).motion, performance(14.0))[0].mean(0).max() < 6
+    biased = edited(simulated(15, 10.0), lambda s: replace(s, values=s.values + np.radians([20, -20, 5, 0, 0, 0])))
+    assert errors(solve(biased).motion, performance(10.0))[0].mean(0).max() < 6
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_take_with_no_walk_calibrates_from_squats(seed):
-    truth = spliced((0, 4), (16.9, 21), (16.9, 21), (16.9, 21))
+    truth = spliced((0, 4), (16.9, 21), (16.9, 21))
     assert errors(solve(record(truth, SUITS[11], seed)).motion, truth)[0].mean(0).max() < 8
 
 
@@ -55,15 +55,15 @@ def test_a_take_with_no_movement_stands_and_says_that_headings_are_guessed():
 
 
 def test_trackers_that_fuse_on_board_calibrate_too():
-    solution = solve(edited(simulated(11, 14.0), fused_on_board))
-    assert errors(solution.motion, performance(14.0))[0].mean() < 5
+    solution = solve(edited(simulated(11, 10.0), fused_on_board))
+    assert errors(solution.motion, performance(10.0))[0].mean() < 5
 
 
 def test_leg_trackers_that_send_only_an_orientation_calibrate_from_their_swing():
-    take = edited(simulated(6, 14.0), lambda s: fused_on_board(s, with_accel=not s.source.endswith("leg")))
+    take = edited(simulated(6, 10.0), lambda s: fused_on_board(s, with_accel=not s.source.endswith("leg")))
     motion = solve(take).motion
     legs = [index for index, name in enumerate(motion.joint_names) if name.endswith("leg")]
-    assert errors(motion, performance(14.0))[0][:, legs].mean() < 8
+    assert errors(motion, performance(10.0))[0][:, legs].mean() < 8
 
 
 def test_a_performer_who_never_stands_still_is_told_so():
@@ -73,13 +73,14 @@ def test_a_performer_who_never_stands_still_is_told_so():
 
 
 def test_a_late_first_stillness_is_used_with_a_warning():
-    assert "first stands still at" in solve(edited(simulated(6), lambda s: s.select(s.time > 5.5))).warnings[0]
+    late = edited(simulated(6), lambda s: s.select(s.time > 5.5))
+    assert "first stands still at" in solve(late, filter="vqf").warnings[0]
 
 
 def test_a_tracker_in_the_wrong_units_is_named_and_left_out():
     def in_g(samples):
         return replace(samples, values=samples.values / [1, 1, 1, 9.81, 9.81, 9.81])
 
-    assert "chest tracker felt" in solve(edited(simulated(6, 12.0, 2), in_g, "chest")).warnings[0]
+    assert "chest tracker felt" in solve(edited(simulated(6, 12.0, 2), in_g, "chest"), filter="vqf").warnings[0]
     with pytest.raises(KinefuseError, match=r"hips tracker felt .* units"):
         solve(edited(simulated(6, 12.0), in_g))

@@ -22,7 +22,7 @@ def test_a_folder_goes_onto_a_rig_and_a_bad_take_stops_no_other(tmp_path, capsys
     assert "bad.mcap is not a kinefuse take" in printed.err
     for name in ("walk", "library"):
         hips = read_bvh(f"out/{name}.bvh", [0, 260]).positions["Hips"]
-        assert np.linalg.norm(hips[1] - hips[0] - (performance().root[1733] - performance().root[0]) / 2) < 0.12
+        assert np.linalg.norm(hips[1] - hips[0] - (performance().root[1733] - performance().root[0]) / 2) < 0.09
 
     assert main(["batch", "in", "--rig", "child.bvh", "-o", "in"]) == 1
     assert "Give another folder" in capsys.readouterr().err

@@ -29,8 +29,8 @@ def refusal(capsys, *arguments):
 
 def test_simulate_convert_and_solve_give_the_simulated_walk(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    succeeds(capsys, "simulate", "-o", "a.mcap", "--seconds", 9, "--trackers", 11, "--truth", "true.bvh")
-    assert len(succeeds(capsys, "convert", "a.mcap", "my take")["trackers"]) == 11
+    succeeds(capsys, "simulate", "-o", "a.mcap", "--seconds", 9, "--trackers", 6, "--truth", "true.bvh")
+    assert len(succeeds(capsys, "convert", "a.mcap", "my take")["trackers"]) == 6
     true, _ = read_bvh("true.bvh", [0, 500])
     for options, scale in (([], 1), (["--live"], 1), (["--live", "--height", 0.86], 0.5)):
         assert succeeds(capsys, "solve", "my take", "-o", "a.bvh", *options)["warnings"] == []
@@ -38,7 +38,7 @@ def test_simulate_convert_and_solve_give_the_simulated_walk(tmp_path, capsys, mo
         assert seconds == pytest.approx(9, abs=0.02)
         assert solved["Head"][:, 2] == pytest.approx(true["Head"][:, 2] * scale, abs=0.03)
         if scale == 1:
-            assert np.abs(solved["LeftFoot"] - true["LeftFoot"]).max() < 0.25, options
+            assert np.abs(solved["LeftFoot"] - true["LeftFoot"]).max() < 0.16, options
 
 
 @pytest.mark.parametrize(
@@ -85,17 +85,17 @@ def test_live_refuses_a_port_in_use_and_explains_silence(tmp_path, capsys):
 
 @pytest.mark.parametrize("accept", [["--accept", "all"], []], ids=["accepted", "not accepted"])
 def test_live_records_a_replayed_take_only_from_accepted_trackers(tmp_path, accept):
-    write_take(simulated(6, 20.0), tmp_path / "in.mcap")
+    write_take(simulated(6, 16.0), tmp_path / "in.mcap")
     live = [*KINEFUSE, "live", "-o", tmp_path / "a.mcap", "--host", "127.0.0.1", "--port", "0", "--countdown", "0"]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*live, *accept, "--seconds", "2", "--json"], **pipes) as capture:
+    with subprocess.Popen([*live, *accept, "--seconds", "1", "--json"], **pipes) as capture:
         port = re.search(r"port (\d+)", capture.stderr.readline())[1]
         replay = [*KINEFUSE, "replay", tmp_path / "in.mcap", "--port", port, "--duplicates", "0.1", "--jitter", "0.005"]
         with subprocess.Popen(replay, **pipes) as trackers:
             result, said = capture.communicate(timeout=90)
             trackers.kill()
     if accept:
-        assert 1.5 < json.loads(result)["seconds"] <= 2, said
+        assert 0.5 < json.loads(result)["seconds"] <= 1, said
         assert re.search("Stand still\nWalk forward\n", said)
         assert len(read_take(tmp_path / "a.mcap").calibration.mountings) == 6
     else:

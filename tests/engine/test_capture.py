@@ -1,6 +1,8 @@
 """The capture's logic, on a simulated clock and network."""
 
+import copy
 import errno
+import functools
 import io
 from dataclasses import replace
 
@@ -30,9 +32,12 @@ class Studio:
         self._arrivals, self._links, self._now = list(datagrams(take, network, seed=1))[::-1], {}, 0.0
         self.capture.place({device_id(segment): segment for segment in take.placement})
 
+    def fall_silent(self):
+        self._arrivals.clear()
+
     def run_until(self, end):
         while self._now < end:
-            self._now += 0.02
+            self._now += 0.02 if self.capture.pose else 0.1  # few steps, while there is no pose to show
             ready = []
             while self._arrivals and self._arrivals[-1][0] <= self._now:
                 when, data = self._arrivals.pop()
@@ -56,32 +61,39 @@ def calibrated(take, network=CLEAN):
     return studio
 
 
-@pytest.mark.parametrize(
-    "network", [CLEAN, NetworkFaults(loss=0.03, duplicates=0.1, jitter=0.01)], ids=["clean", "bad"]
-)
-def test_the_preview_and_the_recorded_take_both_show_the_performance(tmp_path, network):
-    studio = calibrated(simulated(11, 20.0), network)
+@functools.cache
+def _six_trackers():
+    return calibrated(simulated(6, 16.0), NetworkFaults(jitter=0.01))
+
+
+@pytest.fixture
+def studio():
+    """Six trackers that have just been calibrated."""
+    return copy.deepcopy(_six_trackers())
+
+
+def test_the_preview_and_the_recorded_take_both_show_the_performance_despite_a_bad_network(tmp_path):
+    studio = calibrated(simulated(11, 14.0), NetworkFaults(loss=0.03, duplicates=0.1, jitter=0.01))
     studio.capture.record(str(tmp_path / "a.mcap"), countdown=0.5)
-    studio.run_until(19)
+    studio.run_until(13.5)
     studio.capture.stop()
     assert studio.phases == [Phase(name) for name in Phase if name != Phase.UNCALIBRATED]
 
     truth, joints = performance(), [0, 3, 5, 7, 8, 10, 11, 15, 16, 18, 19]
     shown = np.concatenate([pose.rotations for pose in studio.poses])
     frames = [round(pose.time[0] * 200) for pose in studio.poses]
-    assert degrees_apart(shown, truth.rotations[frames])[:, joints].mean() < 4
+    assert degrees_apart(shown, truth.rotations[frames])[:, joints].mean() < 1.6
 
     take = read_take(tmp_path / "a.mcap")
     assert (take.height, take.lengths, take.warnings) == (1.8, {"upper_leg": 0.435}, ())
-    began = 19 - take.end
+    began = 13.5 - take.end
     for live in (False, True):
         motion = solve(take, live=live).motion.at_rate(50)
         frames = np.round((motion.time + began) * 200).astype(int)
-        assert degrees_apart(motion.rotations, truth.rotations[frames])[:, joints].mean() < 4
+        assert degrees_apart(motion.rotations, truth.rotations[frames])[:, joints].mean() < 2.6
 
 
-def test_a_take_of_a_given_length_has_it_however_late_it_is_stopped(tmp_path):
-    studio = calibrated(simulated(6, 20.0), NetworkFaults(jitter=0.01))
+def test_a_take_of_a_given_length_has_it_however_late_it_is_stopped(studio, tmp_path):
     for name, seconds, longest in (("timed.mcap", 0.5, 0.5), ("open.mcap", None, 1.5)):
         studio.capture.record(str(tmp_path / name), 0, seconds)
         studio.run_until(studio.poses[-1].time[0] + 1.5)
@@ -91,28 +103,22 @@ def test_a_take_of_a_given_length_has_it_however_late_it_is_stopped(tmp_path):
 
 
 def test_a_performer_who_never_stands_still_is_told_so():
-    studio = Studio(edited(simulated(11), lambda s: s.select(s.time > 5.5)))
+    studio = Studio(edited(simulated(6), lambda s: s.select((s.time > 5.5) & (s.time < 17))))
     studio.capture.calibrate(1.8, countdown=0)
     studio.run_until(17)
     assert "never stood still" in studio.capture.error
     assert studio.capture.phase is Phase.UNCALIBRATED
 
 
-def test_a_failed_calibration_keeps_the_old_one():
-    studio = calibrated(simulated(6, 11.0))
+def test_a_failed_calibration_keeps_the_old_one(studio):
+    studio.fall_silent()
     studio.capture.calibrate(1.8, countdown=0)
-    studio.run_until(15)
+    studio.run_until(13.5)
     assert "fell silent" in studio.capture.error
     assert studio.capture.phase is Phase.LIVE
 
 
-def test_a_silent_tracker_is_named_and_the_rest_calibrate():
-    studio = calibrated(edited(simulated(6, 11.0), lambda s: None, "chest"))
-    assert studio.capture.phase is Phase.LIVE
-    assert "chest tracker was silent" in studio.capture.warnings[0]
-
-
-def test_commands_out_of_turn_are_refused(tmp_path):
+def test_commands_out_of_turn_are_refused(studio, tmp_path):
     capture = Capture()
     with pytest.raises(KinefuseError, match=r"no hips tracker.*set its body part"):
         capture.calibrate(1.8, 0)
@@ -120,20 +126,19 @@ def test_commands_out_of_turn_are_refused(tmp_path):
         capture.record(str(tmp_path / "a.mcap"), 0)
     with pytest.raises(KinefuseError, match="Two trackers are set to hips"):
         capture.place({"a": "hips", "b": "hips"})
-    capture = calibrated(simulated(6, 11.0)).capture
+    capture = studio.capture
     capture.record(str(tmp_path / "a.mcap"), 5)
     with pytest.raises(KinefuseError, match="Stop the recording first"):
         capture.calibrate(1.8, 0)
 
 
-def test_a_full_disk_ends_the_take_and_keeps_what_was_written(tmp_path, monkeypatch):
+def test_a_full_disk_ends_the_take_and_keeps_what_was_written(studio, tmp_path, monkeypatch):
     class SmallDisk(io.FileIO):
         def write(self, data):
             if self.tell() > 60_000:
                 raise OSError(errno.ENOSPC, "No space left on device")
             return super().write(data)
 
-    studio = calibrated(simulated(6, 14.0))
     with monkeypatch.context() as patch:
         patch.setattr("pathlib.Path.open", lambda path, mode: io.BufferedWriter(SmallDisk(path, mode)))
         studio.capture.record(str(tmp_path / "a.mcap"), 0)
@@ -143,8 +148,7 @@ def test_a_full_disk_ends_the_take_and_keeps_what_was_written(tmp_path, monkeypa
     assert read_take(tmp_path / "a.mcap").end > 1
 
 
-def test_the_heading_and_the_position_reset_and_a_take_keeps_that_heading(tmp_path):
-    studio = calibrated(simulated(6, 16.0))
+def test_the_heading_and_the_position_reset_and_a_take_keeps_that_heading(studio, tmp_path):
     studio.run_until(13)
     before = studio.capture.pose
     studio.capture.reset(facing=True, position=False)
@@ -152,45 +156,46 @@ def test_the_heading_and_the_position_reset_and_a_take_keeps_that_heading(tmp_pa
     assert studio.capture.pose.root == pytest.approx(before.root)
     studio.capture.reset(facing=False, position=True)
     studio.capture.record(str(tmp_path / "a.mcap"), countdown=0)
-    studio.run_until(15)
+    studio.run_until(14)
     studio.capture.stop()
     for pose in (studio.capture.pose, solve(read_take(tmp_path / "a.mcap")).motion[-1:]):
-        assert abs(heading(pose.rotations[0, 0])) < 0.05
-        assert np.abs(pose.root[0, :2]).max() < 0.05
+        assert abs(heading(pose.rotations[0, 0])) < 0.005
+        assert np.abs(pose.root[0, :2]).max() < 0.015
 
 
 def test_one_tracker_is_calibrated_again_without_the_others():
     studio = calibrated(
-        edited(simulated(11, 17.0), lambda s: slipped(s, 12.3, np.array([0.3, 0.3, 0.3])), "left_upper_arm")
+        edited(simulated(11, 14.0), lambda s: slipped(s, 12.3, np.array([0.3, 0.3, 0.3])), "left_upper_arm")
     )
     studio.run_until(13)
     before = studio.capture.pose
     studio.capture.recalibrate("left_upper_arm", countdown=0.5)
     assert studio.capture.phase is Phase.GET_READY
-    studio.run_until(15)
+    studio.run_until(14)
     errors = [
         degrees_apart(pose.rotations[0], performance().rotations[round(pose.time[0] * 200)])
         for pose in (before, studio.capture.pose)
     ]
     assert errors[0][INDEX["left_upper_arm"]] > 20
-    assert errors[1][INDEX["left_upper_arm"]] < 5
+    assert errors[1][INDEX["left_upper_arm"]] < 1.6
     assert (errors[1] - errors[0])[
         [INDEX[name] for name in ("hips", "chest", "left_lower_arm", "left_lower_leg")]
-    ].max() < 1
+    ].max() < 0.2
     assert studio.capture.pose.root == pytest.approx(before.root, abs=0.03)
     with pytest.raises(KinefuseError, match="took no part"):
         studio.capture.recalibrate("left_foot", 0)
 
 
-def test_each_tracker_gets_a_verdict():
-    take = edited(simulated(11, 11.0), lambda s: None, "head")
+def test_each_tracker_gets_a_verdict_and_a_silent_one_does_not_stop_the_rest():
+    take = edited(simulated(6, 11.0), lambda s: None, "chest")
     studio, placement = Studio(take), {device_id(segment): segment for segment in take.placement}
     left, right = (device_id(f"{side}_lower_leg") for side in ("left", "right"))
     studio.capture.place(placement | {left: placement[right], right: placement[left]})
     studio.capture.calibrate(1.8, countdown=1)
     studio.run_until(10.5)
-    odd = {"head": "silent"} | dict.fromkeys(["left_lower_leg", "right_lower_leg"], "left and right swapped")
+    odd = {"chest": "silent"} | dict.fromkeys(["left_lower_leg", "right_lower_leg"], "left and right swapped")
     assert studio.capture.verdicts == dict.fromkeys(take.placement, "good") | odd
+    assert studio.capture.phase is Phase.LIVE and "chest tracker was silent" in studio.capture.warnings[0]
 
 
 def test_a_tracker_that_keeps_moving_gets_its_verdict_when_the_calibration_fails():

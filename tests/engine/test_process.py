@@ -14,27 +14,29 @@ from kinefuse.engine.client import CaptureClient
 from kinefuse.engine.messages import Phase
 from kinefuse.engine.process import Outbox
 from kinefuse.plugin import Plug
+from kinefuse.simulate.imu import SUITS
+from kinefuse.simulate.tracker_senders import device_id
 from support import loopback_socket, wait_for
 
 
 def test_killing_the_process_in_mid_recording_loses_at_most_the_last_second(tmp_path):
     with CaptureClient("127.0.0.1", 0) as client, closing(demo.DemoPerformer(client.status.port)):
-        client.place(demo.PLACEMENT)
+        client.place({device_id(segment): segment for segment in SUITS[6]})
         client.calibrate(demo.BODY, demo.COUNTDOWN)
         wait_for(lambda: client.status.phase is Phase.LIVE)
         client.record(tmp_path / "a.mcap", 0)
         # A performer who has stalled has sent nothing that could be lost.
-        wait_for(lambda: client.status.seconds > 3 and Plug.clock() - client.pose().time[0] < 0.4)
+        wait_for(lambda: client.status.seconds > 2 and Plug.clock() - client.pose().time[0] < 0.4)
         client.process.kill()
         client.process.wait()
         recorded = client.status.seconds
         with pytest.raises(KinefuseError, match=r"has ended.*safe in .*a\.mcap"):
             client.check()
     take = read_take(tmp_path / "a.mcap")
-    assert len(take.measurements) == 15
+    assert len(take.measurements) == 6
     assert min(samples.time[-1] for samples in take.measurements) > recorded + 0.1 - 1  # a status is about 0.1 s old
     assert "cut short" in take.warnings[0]
-    assert solve(take).motion.time[-1] > 2
+    assert solve(take, live=True).motion.time[-1] > 1
 
 
 PARENT = """
@@ -42,11 +44,13 @@ import sys, time
 from pathlib import Path
 from kinefuse.engine import demo
 from kinefuse.engine.client import CaptureClient
+from kinefuse.simulate.tracker_senders import device_id
 client = CaptureClient("127.0.0.1", 0)
 performer = demo.DemoPerformer(client.status.port)
-client.place(demo.PLACEMENT)
-client.calibrate(demo.BODY, demo.COUNTDOWN)
+client.place({device_id("hips"): "hips"})
+client.calibrate(demo.BODY, 0, prop=True)  # which takes less time than a suit
 while client.status.phase != "live":
+    assert not client.status.error
     time.sleep(0.05)
 client.record(Path(sys.argv[1]), 0)
 print(client.status.port, flush=True)

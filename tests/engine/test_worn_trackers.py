@@ -29,7 +29,7 @@ def with_sign_flips(samples):
 def test_turning_twice_around_causes_no_flip_whichever_sign_a_quaternion_has(live):
     take = edited(simulated(6, 22.0, routine="spin"), with_sign_flips, "hips", "left_upper_leg", "right_lower_leg")
     rotations = solve(take, live=live).motion.at_rate(25).rotations[8 * 25 :]
-    assert degrees_apart(rotations[1:], rotations[:-1]).max() < 25
+    assert degrees_apart(rotations[1:], rotations[:-1]).max() < 21
     turned = np.unwrap(heading(rotations[:, INDEX["hips"]]))
     assert abs(turned[-1] - turned[0]) == pytest.approx(4 * np.pi, abs=0.3)
 
@@ -57,4 +57,4 @@ def test_a_tracker_that_reboots_at_a_new_address_keeps_its_limb_while_a_stranger
     true = performance(13.0)
     frame, joint = true.time.searchsorted(capture.pose.time[0]) - 1, INDEX["left_lower_leg"]
     assert capture.phase is Phase.LIVE and capture.pose.time[0] > 12.5
-    assert degrees_apart(capture.pose.rotations[0, joint], true.rotations[frame, joint]) < 10
+    assert degrees_apart(capture.pose.rotations[0, joint], true.rotations[frame, joint]) < 3.2

@@ -200,7 +200,7 @@ def test_a_tracker_is_calibrated_by_hand_under_guidance_and_keeps_the_result(boa
     assert "1 of 18 poses. Hold it still." in said
     assert any(text.startswith("17 of 18 poses. Turn -Y and -Z up") for text in said)
     misses = sensor.misses(found := read_calibration(tmp_path / "a.json"))
-    assert misses.gyro_scale < 0.005 and misses.gravity < 0.02
+    assert misses.gyro_scale < 0.004 and misses.gravity < 0.003
     assert np.allclose(stored(one)["calibration"]["gyro"]["matrix"], found.gyro.matrix)
 
 
@@ -211,7 +211,7 @@ def test_the_robot_calibrates_a_sensor_and_a_tracker_takes_the_file(board, capsy
         result = tracker(capsys, "calibrate", "--usb", usb, "--poses", 14, "-o", file)
     assert (result["poses"], result["turns"], result["notes"]) == (14, 13, [])
     misses = sensor.misses(read_calibration(file))
-    assert misses.gyro_scale < 0.005 and misses.gravity < 0.02
+    assert misses.gyro_scale < 0.0015 and misses.gravity < 0.004
     with board(speed=1).plugged_in() as usb:
         assert tracker(capsys, "configure", "--usb", usb, "--calibration", file)["calibrated"]
         assert not tracker(capsys, "configure", "--usb", usb, "--calibration", "none")["calibrated"]

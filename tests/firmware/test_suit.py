@@ -1,4 +1,4 @@
-"""Eleven trackers, each the firmware under MicroPython, play a take."""
+"""Six trackers, each the firmware under MicroPython, play a take."""
 
 import pytest
 
@@ -13,7 +13,7 @@ SECONDS = 11.0
 @pytest.fixture(scope="module")
 def take():
     need_micropython()
-    return simulated(11, SECONDS)
+    return simulated(6, SECONDS)
 
 
 def test_a_take_that_is_captured_over_udp_solves_as_it_does_directly(take, tmp_path):
@@ -23,8 +23,8 @@ def test_a_take_that_is_captured_over_udp_solves_as_it_does_directly(take, tmp_p
 
 
 def test_loss_stalls_reordering_wrong_clocks_and_a_reboot_cost_little(take, tmp_path):
-    delivery = suit.over_bad_network(tmp_path, take, 1, ("left_lower_arm", 8))
-    assert delivery.spread < 0.002
+    delivery = suit.over_bad_network(tmp_path, take, 1, ("left_lower_leg", 8))
+    assert delivery.spread < 0.0014
     bad, direct = (
         tracked_error(solve(one).motion, performance(SECONDS), take.placement) for one in (delivery.take, take)
     )

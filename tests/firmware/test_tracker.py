@@ -203,8 +203,8 @@ def test_the_on_board_orientation_follows_many_turns_despite_a_bias_of_20_degree
     samples = samples.select(samples.time > 5.5)
     rows = np.minimum(np.rint(samples.time * 1000).astype(int), len(time) - 1)
     sent = from_quaternion(samples.quaternion)
-    assert np.degrees(angle_between(sent[:, 2], true[rows, 2])).max() < 1.5
-    assert degrees_apart(true[rows[0]] @ inverse(sent[0]) @ sent, true[rows]).max() < 2
+    assert np.degrees(angle_between(sent[:, 2], true[rows, 2])).max() < 0.13
+    assert degrees_apart(true[rows[0]] @ inverse(sent[0]) @ sent, true[rows]).max() < 0.15
     assert_allclose(samples.linear_accel, rotate(inverse(true), push)[rows], atol=0.3)
 
 

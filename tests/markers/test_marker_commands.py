@@ -37,7 +37,7 @@ def test_a_simulated_take_is_solved_with_its_gap_filled(command, tmp_path, take)
     assert (raw["markers"], filled["markers"]) == ({"Marker_1": pytest.approx(0.645, abs=0.01)}, {"Marker_1": 1})
     stage, _ = read_motion(tmp_path / "truth.csv", read_optics(tmp_path / "truth.json")[0])
     (solved,) = read_take("filled.c3d").observations
-    assert length(solved.position - stage.points(solved.time)[:, 0]).max() < 0.005
+    assert length(solved.position - stage.points(solved.time)[:, 0]).max() < 0.0032
     assert len(cameras_from_json(json.loads((tmp_path / "cameras.json").read_text()), "")) == 16
     assert command("markers simulate --motion truth.csv -o again.mcap")["seconds"] == 2
 
@@ -60,7 +60,7 @@ def test_a_bvh_clip_goes_through_cameras_and_c3d_and_comes_back_as_a_body(comman
     command("markers solve a.mcap -o a.c3d --method cameras")
     command("solve a.c3d -o solved.bvh")
     true, solved = (read_bvh(tmp_path / name, np.arange(0, 60, 10)).positions for name in ("true.bvh", "solved.bvh"))
-    assert np.mean([length(solved[name] - true[name]) for name in true]) < 0.025
+    assert np.mean([length(solved[name] - true[name]) for name in true]) < 0.015
 
 
 def test_findings_are_listed_and_a_layout_names_what_is_missing(command, tmp_path):

@@ -164,7 +164,7 @@ def test_the_truth_that_is_written_can_be_filmed_again(tmp_path):
     assert (sights.at(stage.clock(100)) == lines.clear).all()
     second = film(again, replace(optics, rate=200.0), 1, sights, 500)
     assert_allclose(second.observations[-1].values[100:-100], take.observations[-1].values[100:-100], 0, 0.05)
-    assert error(solve_markers(second), stage, "a") < 0.5
+    assert error(solve_markers(second), stage, "a") < 0.29
 
 
 @pytest.mark.parametrize(

@@ -38,14 +38,14 @@ def test_a_marker_that_bears_a_hidden_ones_name_for_a_while_does_not_spoil_the_r
     points[80:130, 1] = np.nan
     points[100:130, [0, 1]] = points[100:130, [1, 0]]
     mend_jumps(labels := labelled(points))
-    assert length(labels.points - on_plate())[130:].max() < 0.005
+    assert length(labels.points - on_plate())[130:].max() < 0.0026
 
 
 def test_three_markers_that_pass_their_names_around_are_put_right():
     points = on_plate()
     points[100:200, :3] = points[100:200, [1, 2, 0]]
     mend_jumps(labels := labelled(points))
-    assert length(labels.points - on_plate()).max() < 0.005
+    assert length(labels.points - on_plate()).max() < 0.0026
 
 
 def test_a_body_overrules_an_early_swap_that_shows_only_by_its_end():
@@ -54,7 +54,7 @@ def test_a_body_overrules_an_early_swap_that_shows_only_by_its_end():
     points[50:70, [0, 1]] = points[50:70, [1, 0]]
     mend_jumps(labels := labelled(points))
     mend_identities(labels, IdentityCheck(labels, [[0, 1, 2, 3]], {}))
-    assert np.nanmax(length(labels.points - on_plate())) < 0.005
+    assert np.nanmax(length(labels.points - on_plate())) < 0.0026
 
 
 @pytest.mark.parametrize(("loose", "shift", "dropped"), [([], 0.06, True), ([0], 0.06, False), ([0], 0.2, True)])
@@ -71,7 +71,7 @@ def test_two_pairs_that_swap_in_one_gap_are_both_put_right():
     points = true.copy()
     points[95:105], points[105:] = np.nan, true[105:, [1, 0, 3, 2]]
     assert not mend_gaps(labels := labelled(points), range(4))
-    assert np.nanmax(length(labels.points - true)) < 0.005
+    assert np.nanmax(length(labels.points - true)) < 0.0026
 
 
 def test_an_imu_that_fell_silent_at_rest_does_not_claim_a_still_marker():
@@ -97,7 +97,7 @@ def standing():
 def test_straight_legs_with_the_fewest_markers_face_as_the_pelvis_does():
     poses = segments_of({name: at for name, at in standing().items() if name[1:] in ("ASI", "PSI", "KNE", "ANK")})
     for segment in ("left_upper_leg", "left_lower_leg", "right_upper_leg", "right_lower_leg"):
-        assert degrees_apart(poses[segment].rotation, n_pose()[INDEX[segment]]).max() < 3
+        assert degrees_apart(poses[segment].rotation, n_pose()[INDEX[segment]]).max() < 1
 
 
 @pytest.mark.parametrize(
@@ -107,5 +107,5 @@ def test_a_limb_outlasts_a_marker_that_it_can_do_without(lost, segment):
     whole, at = segments_of(standing())[segment], standing()
     at[lost][5:] = np.nan
     pose = segments_of(at)[segment]
-    assert length(pose.position - whole.position).max() < 0.01
-    assert degrees_apart(pose.rotation, whole.rotation).max() < 10
+    assert length(pose.position - whole.position).max() < 0.0025
+    assert degrees_apart(pose.rotation, whole.rotation).max() < 7.5

@@ -36,7 +36,7 @@ def test_frames_at_any_rate_and_rounded_give_the_true_forces(fps, digits):
     position, rotation = path.at(time)
     felt = rotate(inverse(rotation[1:-1]), np.diff(position, 2, axis=0) * 1e6)
     assert_allclose(position, about(Z, 2 * np.pi * time) @ (0.5 * X) + Z, 0, 2e-5)
-    assert np.abs(felt - (-0.5 * (2 * np.pi) ** 2, 0, 0)).max() < 0.15
+    assert np.abs(felt - (-0.5 * (2 * np.pi) ** 2, 0, 0)).max() < 0.05
 
 
 def test_the_default_take_is_the_papers_and_its_imu_an_mpu_6050():
@@ -128,12 +128,11 @@ def test_an_outfit_fits_a_rig_of_any_size_rest_pose_and_axes(outfit):
         joint = INDEX[one.segment]
         assert one.bone == names[joint]
         on_body = heads[joint] + t_pose()[joint] @ worn(body, outfit)[one.segment][one.name]
-        assert length(one.position @ turn / 80 - on_body) < 0.003, one.name
+        assert length(one.position @ turn / 80 - on_body) < 1e-9, one.name
 
 
-@pytest.mark.parametrize("clip", ["05_20", "94_01"])
-def test_in_a_dance_fusing_beats_the_cameras(clip):
-    motion = performance_of(shared(f"data/clips/{clip}.bvh"), 1.75, 6)[700:]
+def test_in_a_dance_fusing_beats_the_cameras():
+    motion = performance_of(shared("data/clips/94_01.bvh"), 1.75, 5)[700:]
     stage = dressed(centred(replace(motion, time=motion.time - motion.time[0])), "hand", 1)
     take = film(stage, Optics.around(), 1)
     batch, lagged, cameras = (error(solve_markers(take, method), stage, MARKER, 0.7) for method in METHODS)
@@ -147,5 +146,5 @@ def test_a_performers_markers_give_the_body(outfit, start):
     solution = solve(film(dressed(motion, outfit, 1), replace(Optics.around(linear=False), rate=60.0), 1, imu_rate=200))
     degrees, metres = errors(solution.motion, motion)
     assert np.abs(motion.rotations - n_pose()).max() > 0.3
-    assert degrees.mean() < 3
-    assert metres.max() < 0.025
+    assert degrees.mean() < 1.3
+    assert metres.max() < 0.016

@@ -101,5 +101,7 @@ def test_a_take_is_replayed_and_the_calibrated_flag_comes_on_once_the_imu_is_ali
     flags = [one.calibrated for one in records]
     assert flags == sorted(flags) and not flags[0] and flags[-1] and {one.name for one in records} == {BODY}
     truth = stage.pose(BODY, np.array([one.time for one in records]))
-    assert np.median(length([one.position for one in records] - truth.position)) < 0.01
-    assert np.median(degrees_apart(from_quaternion(np.array([one.quaternion for one in records])), truth.rotation)) < 1
+    assert np.median(length([one.position for one in records] - truth.position)) < 0.005
+    assert (
+        np.median(degrees_apart(from_quaternion(np.array([one.quaternion for one in records])), truth.rotation)) < 0.35
+    )

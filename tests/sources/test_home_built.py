@@ -88,7 +88,7 @@ def test_eleven_text_trackers_solve_to_the_performance():
                 batches.setdefault(samples.source, []).append(samples.shifted(-100))
         placement = {status.device: status.suggested for status in server.source.status().trackers}
     heard = Take(tuple(map(joined, batches.values())), placement, take.height)
-    assert tracked_error(solve(heard).motion, performance(10.0), take.placement) < 3
+    assert tracked_error(solve(heard).motion, performance(10.0), take.placement) < 1.3
 
 
 def parsed(source, *chunks):
@@ -170,9 +170,20 @@ def test_another_tracker_that_gets_an_unplugged_ones_port_does_not_move_its_limb
     with closing(RvcTracker(present[0].device, "head")) as source:
         wait_for(lambda: source.status().warnings)
         present[0] = usb("port", "B52", "1-2")
-        with cable(tmp_path / "port"):
-            wait_for(lambda: "another device" in "".join(source.status().warnings))
+        heard = []
+        with cable(tmp_path / "port") as stranger:
+
+            def refused():
+                stranger.write(DATASHEET_FRAME)
+                heard.extend(source.poll(Everyone()))
+                return heard or "another device" in "".join(source.status().warnings)
+
+            wait_for(refused)
             serial_port.open_port(present[0].device).close()  # it is free for its own source
+            assert heard + list(source.poll(Everyone())) == []
+        present[0] = usb("port", "A17", "1-1")
+        with cable(tmp_path / "port") as own:
+            assert wait_for(lambda: own.write(DATASHEET_FRAME) and source.poll(Everyone())), "the same frame counts"
 
 
 @pytest.mark.parametrize(("number", "sockets"), [("A17", ["1-1", "1-2"]), ("0001", ["1-1", "1-1"])])

@@ -154,13 +154,13 @@ def test_damaged_packets_are_dropped_or_harmless(damage):
 
 
 def test_a_suit_on_a_lossy_network_solves_to_the_performance():
-    take, warnings = received(simulated(11, 12.0), loss=0.03)
-    assert sorted(take.placement.values()) == sorted(simulated(11, 12.0).placement) and not warnings
-    assert tracked_error(solve(take).motion, performance(12.0), take.placement.values()) < 4
+    take, warnings = received(simulated(6, 12.0), loss=0.03)
+    assert sorted(take.placement.values()) == sorted(simulated(6, 12.0).placement) and not warnings
+    assert tracked_error(solve(take).motion, performance(12.0), take.placement.values()) < 2.1
 
 
 def test_accelerometers_that_are_turned_another_way_are_found_out():
-    (take, warnings), (right, _) = received(simulated(6, 20.0), turn=90), received(simulated(6, 20.0))
+    (take, warnings), (right, _) = received(simulated(6, 12.0), turn=90), received(simulated(6, 12.0))
     assert warnings == [TURNED]
     for ours, true in zip(take.measurements, right.measurements, strict=True):
         assert_allclose(ours.values[-100:], true.values[-100:], atol=1e-4)

@@ -1,4 +1,5 @@
 import contextlib
+import functools
 import json
 import zipfile
 from dataclasses import replace
@@ -24,6 +25,12 @@ TWO = ("hips", "left_upper_leg")
 
 def some(*segments):
     return {segment: truth()[segment] for segment in segments or TWO}
+
+
+@functools.cache
+def real_legs():
+    take = read_take(shared("data/walk-vicon/take"))
+    return [one for one in take.measurements if take.placement[one.source].startswith("left")]
 
 
 def by_part(take):
@@ -158,7 +165,7 @@ def test_reversed_accelerometers_are_named_by_the_solver_and_a_minus_settles_the
     flipped = {segment: replace(one, values=one.values * [1, 1, 1, -1, -1, -1]) for segment, one in real.items()}
     command = ["solve", str(write(tmp_path / "logs", logfiles.arduino, samples=flipped)), "-o", f"{tmp_path}/a.bvh"]
     for options, doubted in (([], True), (["--accel-unit=-g"], False)):
-        assert not main([*command, "--live", "--height", "1.8", "--json", *options])
+        assert not main([*command, "--filter", "vqf", "--height", "1.8", "--json", *options])
         warnings = " ".join(json.loads(capsys.readouterr().out)["warnings"])
         assert ("Swap left and right. If" in warnings) == ("--accel-unit=-g" in warnings) == doubted
     assert_clean(read_take(tmp_path / "logs", accel_unit="-g"), real)
@@ -169,7 +176,7 @@ def test_reversed_accelerometers_are_named_by_the_solver_and_a_minus_settles_the
     [([1, 0, 2], [1, 1, -1], "y, x, -z"), ([1, 2, 0], [1, 1, 1], "z, x, y"), ([0, 1, 2], [1, -1, 1], "x, -y, z")],
 )
 def test_a_gyro_with_other_axes_than_its_accelerometer_is_reported(tmp_path, order, signs, named):
-    for one in read_take(shared("data/walk-vicon/take")).measurements:
+    for one in real_legs():
         rows = table("t,gx (rad/s),gy (rad/s),gz (rad/s),ax,ay,az", one.time, one.gyro[:, order] * signs, one.accel)
         (tmp_path / f"{one.source}.csv").write_text(plain(rows))
     assert f"if its {named} are taken for x, y, z" in " ".join(read_take(tmp_path).warnings)

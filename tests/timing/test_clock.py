@@ -19,5 +19,5 @@ def test_device_time_maps_to_host_time_despite_skew_jitter_and_stalls(seed, skew
     for index in order:
         clock.observe(sent[index], arrived[index])
         error[index] = sent[index] + clock.offset - host[index] - 0.002
-    assert np.abs(error[host > 3]).max() < 0.002
-    assert np.abs(error[host > 60]).max() < 0.0003
+    assert np.abs(error[host > 3]).max() < 0.0008
+    assert np.abs(error[host > 60]).max() < 0.0001

@@ -1,4 +1,4 @@
-"""The first of Bayer's tasks, rendered and sent through pyrealsense2. The benchmark has all six."""
+"""The first of Bayer's tasks, from the sightings that filming.py has stored. The benchmark renders all six."""
 
 from dataclasses import replace
 
@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from kinefuse import Take
+from kinefuse import Take, read_take
 from kinefuse.body.skeleton import INDEX, Body
 from kinefuse.geometry.rotations import Z, about, angle_between, length, unit
 from kinefuse.measurements import ImuSamples, Sightings, joined
 from kinefuse.posing.targets import Target, assemble
 from kinefuse.simulate.faults import fused_on_board
 from kinefuse.simulate.filming.depth_camera import COLOUR
-from kinefuse.simulate.filming.people import foot_tasks
-from kinefuse.simulate.filming.stages import arrivals, distances, headset, watching_feet
+from kinefuse.simulate.filming.stages import arrivals, distances, headset
 from kinefuse.timing.resampling import synchronized, tick_count
 from kinefuse.tracking.bodies import SetupTracker
 from kinefuse.tracking.feet.filter import POSITION, VELOCITY, FootFilter, InertialReading
@@ -25,18 +24,28 @@ from kinefuse.vision.depth import shoe_blobs
 from kinefuse.vision.setup import RigidBody
 from support import seeds
 from tooling.trials.feet import INSTEP, as_given, knee_error, spotted, tracked_live
+from tracking.filming import END, SIGHTINGS, first_task
 
-START, END = 8.4, 11.8  # s of the task
+START = 8.4  # s at which the task begins
 
 
 @pytest.fixture(scope="module")
 def room():
-    """One fixture for all, because filming is the costly part. The first seconds need fewer pictures."""
-    motion = foot_tasks(Body(1.75))[0]
-    stage = watching_feet(motion, 1)
-    found = spotted(stage, stage.stamps("head", 15, end=4.4), 1) + spotted(stage, stage.stamps("head", 30, 4.4, END), 1)
-    sources = {one.source for one in found}
-    return motion, stage, [joined([one for one in found if one.source == source]) for source in sorted(sources)]
+    motion, stage = first_task()
+    return motion, stage, list(read_take(SIGHTINGS).observations)
+
+
+def test_the_detectors_still_find_what_is_stored(room):
+    _, stage, stored = room
+    times = stage.stamps("head", 30, 4.4, 4.8)
+    found = {one.source: one for one in spotted(stage, times, 1)}  # each source's last
+    assert {"head/tag1", "head/tag2"} < set(found) and any("blob" in source for source in found)
+    for source, new in found.items():
+        old = next(one for one in stored if one.source == source)
+        (row,) = old.values[abs(old.time - new.time[-1]) < 1e-3]
+        pixels, metres = (4, 0.02) if "blob" in source else (0.5, 0.01)
+        limits = [pixels, pixels, metres] if len(row) == 3 else pixels
+        assert (abs(new.values[-1] - row) < limits).all(), f"{source}: if that is meant, run tests/tracking/filming.py"
 
 
 def known(stage):
@@ -56,9 +65,9 @@ def test_the_feet_are_tracked_and_their_imus_help_and_the_legs_follow(room):
     head = headset(stage, 1)
     alone = millimetres(stage, tracked_live(as_given(stage, imus=False), [head, *sightings], END))
     shown = tracked_live(as_given(stage, imus=True), [head, *imus, *sightings], END)
-    assert alone.mean() < 50 and alone.max() < 400
+    assert alone.mean() < 45 and alone.max() < 290
     assert (felt := millimetres(stage, shown)).mean() < 0.8 * alone.mean() and felt.max() < 200
-    assert knee_error(motion, [head.select(head.time < END), *shown.values()], START) < 80
+    assert knee_error(motion, [head.select(head.time < END), *shown.values()], START) < 65
 
 
 def test_a_recorded_take_of_feet_is_tracked_again_from_its_very_start(room):
@@ -67,7 +76,7 @@ def test_a_recorded_take_of_feet_is_tracked_again_from_its_very_start(room):
     take, warnings = tracked(Take((), {}, observations=observations), as_given(stage, imus=False))
     feet = {one.sensor: one for one in take.observations if one.source.removeprefix("headset/") in FEET}
     assert not warnings and all(one.time[0] < 1 for one in feet.values())
-    assert np.mean([distances(feet[foot], stage.pose(foot, feet[foot].time)).mean() for foot in FEET]) < 0.03
+    assert np.mean([distances(feet[foot], stage.pose(foot, feet[foot].time)).mean() for foot in FEET]) < 0.013
 
 
 def test_the_cameras_place_on_the_head_its_delay_and_a_wrong_tag_size_are_found(room):
@@ -81,7 +90,7 @@ def test_the_cameras_place_on_the_head_its_delay_and_a_wrong_tag_size_are_found(
     for words in ("No pose of the head arrives", "look at your feet", "set to 0.08 m, but measures about 0.0"):
         assert any(words in warning for warning in warnings), warnings
     camera = tracking.learned().cameras["head"]
-    assert length(camera.position - stage.setup.cameras["head"].position) < 0.015 and camera.delay == pytest.approx(
+    assert length(camera.position - stage.setup.cameras["head"].position) < 0.01 and camera.delay == pytest.approx(
         0.05, abs=0.005
     )
 
@@ -93,7 +102,7 @@ def test_depth_blobs_carry_a_foot_whose_tag_is_hidden(room):
         millimetres(stage, tracked_live(known(stage), [headset(stage, 1), *kept], 10.2), 9.9, 10.2).mean()
         for kept in (covered, [one for one in covered if "blob" not in one.source])
     ]
-    assert errors[0] < 100 and errors[1] > 2 * errors[0], errors
+    assert errors[0] < 28 and errors[1] > 2 * errors[0], errors
 
 
 def test_false_detections_near_and_far_are_gated_out(room):
@@ -106,7 +115,7 @@ def test_false_detections_near_and_far_are_gated_out(room):
     corners[false] = (middles + (corners - middles) / (1 + 4 * far) + (150, -100))[false]
     others = [one for one in sightings if not one.source.startswith(tag.source)]
     shown = tracked_live(known(stage), [headset(stage, 1), *others, replace(tag, values=corners.reshape(-1, 8))], 4.5)
-    assert false.sum() > 5 and millimetres(stage, shown, 2, 4.5).max() < 40
+    assert false.sum() > 5 and millimetres(stage, shown, 2, 4.5).max() < 24
 
 
 def followed(room, start, end, *, head=None, imu=None, late=0.0):

@@ -46,8 +46,10 @@ def fused():
 
 def test_late_pictures_cause_no_lag_and_the_imu_only_helps():
     poses = since(fused()[1], 6)
-    optical = as_displayed(tracked_live(OPTICAL, SIGHTINGS, 9.0)[BODY], poses.time)
-    assert abs(lag(STAGE, poses)) <= 0.01 and lag(STAGE, optical) > 0.07
+    optical = as_displayed(
+        tracked_live(OPTICAL, [one.select(one.time > 5.5) for one in SIGHTINGS], 9.0)[BODY], poses.time
+    )
+    assert abs(lag(STAGE, poses)) <= 0.006 and lag(STAGE, optical) > 0.07
     for ours, theirs in zip(misses(STAGE, poses), misses(STAGE, optical), strict=True):
         assert ours.max() < np.median(theirs) / 2
 
@@ -64,33 +66,40 @@ def test_the_body_coasts_through_a_loss_of_sight_and_comes_back_with_no_jump():
     estimates = fused()[1]
     poses = since(estimates, 7.4)
     assert [one.seen for one in estimates if 7.85 < one.time < 8.05] == [False] * 10
-    assert misses(STAGE, poses)[0].max() < 0.05
-    assert length(np.diff(poses.position - STAGE.pose(BODY, poses.time).position, axis=0)).max() < 0.005
+    assert misses(STAGE, poses)[0].max() < 0.04
+    assert length(np.diff(poses.position - STAGE.pose(BODY, poses.time).position, axis=0)).max() < 0.004
 
 
 def test_a_tracker_that_is_switched_off_spoils_neither_the_set_up_nor_the_poses():
-    setup, sightings = fused()[0].learned(), [one.select((one.time < 4) | (one.time > 7)) for one in SIGHTINGS]
-    assert run(setup, sightings)[0].learned().to_json() == setup.to_json()
+    setup, sightings = (
+        fused()[0].learned(),
+        [one.select((one.time < 1) | (abs(one.time - 4.5) < 0.5)) for one in SIGHTINGS],
+    )
+    assert run(setup, sightings, 5)[0].learned().to_json() == setup.to_json()
     poses = tracked(Take((), {}, observations=tuple(filter(len, sightings))), setup)[0].observations[-1]
-    assert misses(STAGE, poses)[0].max() < 0.01 and np.diff(poses.time).max() > 2.9
+    assert misses(STAGE, poses)[0].max() < 0.005 and np.diff(poses.time).max() > 2.9
 
 
 def test_solving_a_take_whose_stamps_jitter_keeps_the_imu_and_beats_the_live_poses():
-    stage, sightings = roughened(STAGE, blinded(SIGHTINGS, [7.5]), 1)
-    live = tracked_live(stage.setup, [IMU, *sightings], 9.0)[BODY]
-    take = Take((), {}, observations=(IMU, *sightings, live), setups={"cameras": stage.setup.to_json()})
+    stage = replace(STAGE, setup=fused()[0].learned())
+    imu, *seen = (
+        one.select((one.time > 6) & (one.time < 8.5)).shifted(-6) for one in (IMU, *blinded(SIGHTINGS, [7.5]))
+    )
+    stage, sightings = roughened(stage, list(filter(None, seen)), 1)
+    live = tracked_live(stage.setup, [imu, *sightings], 2.5)[BODY]
+    take = Take((), {}, observations=(imu, *sightings, live), setups={"cameras": stage.setup.to_json()})
     solution = solve_markers(take)
-    ours, theirs = (misses(STAGE, one.select(one.time > 6))[0] for one in (solution.bodies[BODY], live))
+    ours, theirs = (misses(STAGE, one.select(one.time > 1).shifted(6))[0] for one in (solution.bodies[BODY], live))
     assert ours.max() < theirs.max() / 2 and not solution.findings
 
 
 def test_the_speed_is_damped_only_once_the_body_has_long_been_unseen(monkeypatch):
-    swerving = replace(IMU, values=IMU.values + np.outer(IMU.time > 3, [0, 0, 0, 1.0, 0, 0]))
-    sources, setup = [swerving, *(one.select(one.time < 3) for one in SIGHTINGS)], fused()[0].learned()
-    damped = since(run(setup, sources)[1], 3)
+    swerving = replace(IMU, values=IMU.values + np.outer(IMU.time > 2, [0, 0, 0, 1.0, 0, 0]))
+    sources, setup = [swerving, *(one.select(one.time < 2) for one in SIGHTINGS)], fused()[0].learned()
+    damped = since(run(setup, sources, 6)[1], 2)
     monkeypatch.setattr(rigid_filter, "DAMPING_SIGMA", np.inf)
-    free = since(run(setup, sources)[1], 3)
-    assert length(damped.position - free.position)[damped.time < 3.6].max() < 0.005
+    free = since(run(setup, sources, 6)[1], 2)
+    assert length(damped.position - free.position)[damped.time < 2.6].max() < 0.001
     assert misses(STAGE, damped)[0][-1] < misses(STAGE, free)[0][-1] / 2
 
 
@@ -99,7 +108,7 @@ def test_a_tracker_that_sends_only_its_orientation_is_aligned_too():
     tracking, estimates = run(UNTOLD, [OrientationSamples("imu", STAGE.time, to_quaternion(turned)), *SIGHTINGS], 7)
     assert tracking.statuses()[BODY].calibrated
     metres, radians = misses(STAGE, since(estimates, 5.5))
-    assert metres.mean() < 0.04 and np.degrees(radians.mean()) < 1.5
+    assert metres.mean() < 0.025 and np.degrees(radians.mean()) < 1
 
 
 def test_a_second_print_of_a_tag_and_false_corners_do_not_move_the_body():
@@ -107,7 +116,7 @@ def test_a_second_print_of_a_tag_and_false_corners_do_not_move_the_body():
     twin = replace(first, source=first.source + ".2", values=first.values[:1].repeat(len(first), 0) - 250)
     spoiled = [replace(one, values=one.values + 40 * (np.arange(len(one)) % 17 == 16)[:, None]) for one in SIGHTINGS]
     estimates = run(OPTICAL, [*spoiled, twin.select(twin.time > 0.5)], 3)[1]
-    assert len(estimates) > 80 and misses(STAGE, since(estimates, 0.3))[0].max() < 0.03
+    assert len(estimates) > 80 and misses(STAGE, since(estimates, 0.3))[0].max() < 0.007
 
 
 def test_a_wrong_tag_size_and_a_silent_tracker_are_named():
@@ -130,5 +139,5 @@ def test_smoothing_is_better_than_live_from_the_start_and_keeps_what_it_learned(
     take, warnings = tracked(Take((), {}, observations=tuple(filter(None, sources))), UNTOLD)
     assert not warnings and setup_of(take).bodies[BODY].mounting
     poses = take.observations[-1]
-    assert poses.time[0] < 0.1 and np.diff(poses.time).max() < 0.05
-    assert misses(STAGE, poses)[0].max() < 0.01
+    assert poses.time[0] < 0.1 and np.diff(poses.time).max() < 0.025
+    assert misses(STAGE, poses)[0].max() < 0.002

@@ -25,7 +25,7 @@ def view(camera, pose, noise=0):
 def test_a_blurred_and_noisy_tags_corners_are_found_to_a_fraction_of_a_pixel(family):
     ((number, corners),) = TagDetector(family).find(picture(FRONT, (Sheet.of_tag(family, 5, 0.1), HELD)))
     assert number == 5
-    assert length(corners - FRONT.project(HELD.apply(CORNERS))).max() < 0.25
+    assert length(corners - FRONT.project(HELD.apply(CORNERS))).max() < 0.14
 
 
 @settings(max_examples=30)
@@ -47,7 +47,7 @@ def test_a_far_tags_flip_is_admitted_and_a_second_view_or_gravity_settles_it(see
     one, other = candidates(views[:1])
     assert degrees_apart(one.pose.rotation, other.pose.rotation) > 20 and solve_pnp(views[:1]).ambiguity > 0.3
     for fit in (solve_pnp(views), solve_pnp(views[:1], up=LEANING.rotation[2]), solve_pnp(views[:1], LEANING.rotation)):
-        assert degrees_apart(fit.pose.rotation, LEANING.rotation) < 10
+        assert degrees_apart(fit.pose.rotation, LEANING.rotation) < 3.5
 
 
 def test_each_view_counts_as_its_geometry_allows():
