@@ -10,9 +10,13 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from build_addon import build, this_platform
+from build_addon import build, dependency_wheels, this_platform
 from tooling import environments
 from tooling.environments import BLENDERS, ROOT, program, run
+
+# One more than CI has cores, because many tests wait for a device that runs in real time. A file's tests stay on one
+# worker, where they share their takes, and the add-on's, which are the longest group, start first.
+WORKERS = "--numprocesses", "3", "--dist", "loadgroup", "--no-loadscope-reorder"
 
 
 def demo(arguments: argparse.Namespace) -> None:
@@ -43,25 +47,40 @@ def demo(arguments: argparse.Namespace) -> None:
 def lint(_: argparse.Namespace) -> None:
     """Run ruff, mypy and import-linter."""
     tools = environments.development()
-    run(program(tools, "ruff"), "check")
-    run(program(tools, "ruff"), "format", "--check")
-    run(program(tools, "mypy"))
-    run(program(tools, "lint-imports"), quiet=True)
+    # They run beside the tests, some of which must keep up with a clock.
+    politely = ["nice"] if shutil.which("nice") else []
+    for name, *options in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]):
+        run(*politely, program(tools, name), *options, quiet=True)
+    print("The linters found nothing.", flush=True)
 
 
 def test(arguments: argparse.Namespace) -> None:
     """Run the linters and all tests. With further arguments, run only pytest, with those."""
-    pytest = program(environments.development(), "pytest")
-    with ThreadPoolExecutor() as beside:  # on a fresh machine, mypy takes as long as the downloads
-        linting = None if arguments.rest else beside.submit(lint, arguments)
-        environments.require_assimp()
-        for series in BLENDERS:
-            environments.blender(series)
-    if linting:
-        linting.result()
+    pytest = program(_install_test_tools(), "pytest")
     # The tests start hundreds of Pythons, and each would compile scipy anew.
     caching = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    run(pytest, *(arguments.rest or ["--numprocesses", "2"]), env=caching)
+    if arguments.rest:
+        run(pytest, *arguments.rest, env=caching)
+        return
+    with ThreadPoolExecutor() as beside:
+        linting = beside.submit(lint, arguments)
+        run(pytest, *WORKERS, env=caching)
+        linting.result()
+
+
+def _install_test_tools() -> Path:
+    """Fetch side by side what the tests need, and give the development environment."""
+    environments.bootstrap()
+    with ThreadPoolExecutor() as pool:
+        development = pool.submit(environments.development)
+        others = [
+            *(pool.submit(environments.blender, series) for series in BLENDERS),
+            pool.submit(dependency_wheels, this_platform(), vision=True),
+            pool.submit(environments.require_assimp),
+        ]
+    for job in others:
+        job.result()
+    return development.result()
 
 
 def bench(arguments: argparse.Namespace) -> None:

@@ -25,7 +25,7 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
 
 
-@pytest.mark.parametrize("name", ["papers.md"])
+@pytest.mark.parametrize("name", ["papers.md", "architecture.md"])
 def test_the_code_is_where_the_page_says(name):
     paths = re.findall(r"`([\w.]*/[\w./]*|\w+\.py)`", (ROOT / "docs" / "internals" / name).read_text("utf-8"))
     assert len(paths) > 40

@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -29,6 +30,8 @@ BLENDER_LIBRARIES = [
     "libice6",
     "libgl1",
 ]
+# Environments are set up side by side, but apt-get refuses to run twice, and two may want the same Python.
+_APT, _PYTHONS = threading.Lock(), threading.Lock()
 
 
 def run(*command: str | Path, env: dict[str, str] | None = None, quiet: bool = False) -> None:
@@ -116,7 +119,9 @@ def _environment(name: str, python: str, packages: Sequence[str], depends_on: st
     environment, recipe = TOOLS / name, " ".join([python, *packages, depends_on])
     if not _is_ready(environment, recipe):
         print(f"Setting up {environment} ...", flush=True)
-        run(uv(), "venv", "--quiet", "--clear", "--no-project", "--python", _find_python(python), environment)
+        with _PYTHONS:
+            interpreter = _find_python(python)
+        run(uv(), "venv", "--quiet", "--clear", "--no-project", "--python", interpreter, environment)
         run(uv(), "pip", "install", "--quiet", "--python", environment, *packages)
         _mark_ready(environment, recipe)
     return environment
@@ -159,5 +164,6 @@ def install_system_packages(packages: Sequence[str]) -> None:
     if not all(map(shutil.which, [*as_root, "apt-get"])):
         sys.exit(f"Install these, which Debian calls: {names}. Then run this again.")
     print(f"Installing system packages: {names} ...", flush=True)
-    subprocess.call([*as_root, "apt-get", "update", "-qq"])  # one unreachable source need not stop the rest
-    run(*as_root, "apt-get", "install", "--yes", "--no-install-recommends", *packages, quiet=True)
+    with _APT:
+        subprocess.call([*as_root, "apt-get", "update", "-qq"])  # one unreachable source need not stop the rest
+        run(*as_root, "apt-get", "install", "--yes", "--no-install-recommends", *packages, quiet=True)
