@@ -5,24 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.figure import REAL, SIMULATED, TUNED_ON, Figure, Row
-from kinefuse import Motion, read_take, solve
-from kinefuse.arrays import Array
-from kinefuse.body.limits import HIGHEST, LOWEST, joint_angles
-from kinefuse.body.skeleton import INDEX, LEGS, PARENTS, Body, part_of
-from kinefuse.calibration.suit.model import Calibration, Mounting
-from kinefuse.estimation.imu_state import POSITION
-from kinefuse.estimation.kalman import one_thread
-from kinefuse.geometry.rotations import IDENTITY, Z, inverse, length, shortest_arc
-from kinefuse.progress import unheard
+from kinefuse import read_take, solve
+from kinefuse.body.limits import joint_angles
+from kinefuse.body.skeleton import INDEX, Body, part_of
+from kinefuse.geometry.rotations import inverse, length
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import ROUTINES, perform
-from kinefuse.solver import smoother
-from kinefuse.solver.filter import BodyFilter
-from kinefuse.solver.parameters import DEFAULTS
-from kinefuse.timing.resampling import RATE, synchronized
+from tooling.trials.plausibility import anatomy, foot_loop
 from tooling.yardstick import DATA
-
-LIMBS = [index for name, index in INDEX.items() if name.endswith(("arm", "leg", "foot", "hand"))]
 
 
 def measure() -> Iterator[Figure]:
@@ -38,8 +28,12 @@ def measure() -> Iterator[Figure]:
         ("`xio-lower-body`, 7 trackers", "xio-lower-body"),
     ):
         row = Row("Real suits with no truth", label, REAL, TUNED_ON)
-        for quantity, value, goal in anatomy(solve(read_take(DATA / path)).motion):
-            yield Figure(row, quantity, value, goal)
+        found = anatomy(solve(read_take(DATA / path)))
+        yield Figure(row, "Knee bent backward on average, °", found.hyperextension.mean())
+        yield Figure(row, "Knee bent backward at most, °", found.hyperextension.max())
+        yield Figure(row, "Under the floor on average, mm", found.penetration.mean())
+        yield Figure(row, "Under the floor at most, mm", found.penetration.max())
+        yield Figure(row, "A limb twisted to its limit, % of the time", 100 * found.twisted.mean(), 2)
 
 
 def _twists(trackers: int) -> Iterator[Figure]:
@@ -55,29 +49,3 @@ def _twists(trackers: int) -> Iterator[Figure]:
     for group, parts in {"worst limb": ("arm", "leg", "foot", "hand"), "chest": ("chest",), "head": ("head",)}.items():
         worst = max(twist[INDEX[segment]] for segment in SUITS[trackers] if part_of(segment).endswith(parts))
         yield Figure(row, f"Twist error of the {group}, °", float(worst), 5)
-
-
-def foot_loop() -> Array:
-    """From the start to the end of a walk in a loop, by the body filter with a single tracker on one foot."""
-    take = read_take(DATA / "foot-loop", assign={"short_walk": "left_foot"})
-    ticks = synchronized(take.measurements, take.placement)
-    ticks, still = ticks[1:], ticks[1 : 10 * RATE]
-    mounting = Mounting(shortest_arc(still.accel.mean((0, 1)), Z), still.gyro.mean((0, 1)), IDENTITY, guessed=True)
-    with one_thread():
-        body_filter = BodyFilter(Calibration(0, {"left_foot": mounting}), Body(), ticks, DEFAULTS, flat_floor=False)
-        positions = smoother.run(body_filter, ticks, unheard)[1].states.values[:, 0, POSITION]
-    return positions[-1] - positions[0]
-
-
-def anatomy(motion: Motion) -> list[tuple[str, float, float]]:
-    """What must not happen to a body: its name, how far it goes, and how far it may."""
-    rotations = motion.rotations
-    angles = joint_angles(inverse(rotations[:, np.maximum(PARENTS, 0)]) @ rotations)
-    # The limits would hide a twisted limb, so time spent against them counts as twisted.
-    twisted = (angles[..., 2] < LOWEST[:, 2] + 1e-3) | (angles[..., 2] > HIGHEST[:, 2] - 1e-3)
-    soles = motion.body.contact_points(rotations, motion.positions())[:, :4, 2]
-    return [
-        ("degrees that a knee bends backward", max(0, -float(np.degrees(angles[:, LEGS[:, 1], 0].min()))), 0.1),
-        ("% of the time that a limb is twisted to its limit", 100 * float(twisted[:, LIMBS].any(1).mean()), 2),
-        ("mm of a foot under the floor", max(0, -1000 * float(soles.min())), 2),
-    ]

@@ -1,17 +1,18 @@
 import numpy as np
 import pytest
 
-from benchmarks import plausibility
 from kinefuse import read_take, solve
 from kinefuse.geometry.rotations import angle_between, length
 from kinefuse.solver.faults import Fault
 from support import shared
+from tooling.trials import plausibility
 from tooling.yardstick import score, standard_take
 
 
-def check_anatomy(solution):
-    for label, value, most in plausibility.anatomy(solution.motion):
-        assert value <= most, label
+def check_anatomy(solution, knee_degrees, floor_mm):
+    found = plausibility.anatomy(solution)
+    assert found.hyperextension.max() < knee_degrees and found.penetration.max() < floor_mm
+    assert found.twisted.mean() < 0.002
     assert not [incident for incident in solution.quality.incidents if incident.fault is Fault.SLIPPED]
 
 
@@ -41,13 +42,13 @@ def test_a_single_foot_closes_its_loop():
 
 @pytest.mark.parametrize("live", [False, True])
 def test_the_real_lower_body_take_is_sound(live):
-    check_anatomy(solve(read_take(shared("data/xio-lower-body")), live=live))
+    check_anatomy(solve(read_take(shared("data/xio-lower-body")), live=live), 5, 26)
 
 
 @pytest.mark.parametrize("live", [False, True])
 def test_the_real_full_body_take_stands_sits_and_walks_upright(live):
     solution = solve(read_take(shared("data/full-body/take")), live=live)
-    check_anatomy(solution)
+    check_anatomy(solution, 14.5, 37)
     motion = solution.motion.at_rate(10)
     at = dict(zip(motion.joint_names, motion.positions().swapaxes(0, 1) * 1.72 / motion.body.height, strict=True))
     standing, sitting, walking = slice(0, 40), slice(150, 380), slice(570, 980)
