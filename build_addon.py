@@ -72,6 +72,8 @@ def build(target: str, folder: Path = ROOT / "dist", *, vision: bool = False) ->
         added = {"version": version, "platforms": [target], "wheels": [f"./wheels/{wheel.name}" for wheel in wheels]}
         manifest = "".join(f"{key} = {json.dumps(value)}\n" for key, value in added.items())
         manifest += (source / "blender_manifest.toml").read_text("utf-8")
+        if vision:  # the file ends with its permissions
+            manifest += 'camera = "Track printed tags with webcams"\n'
 
         folder.mkdir(parents=True, exist_ok=True)
         path = folder / f"kinefuse-{version}-{'vision-' * vision}{target.replace('-', '_')}.zip"

@@ -83,6 +83,12 @@ def _install_test_tools() -> Path:
     return development.result()
 
 
+def release(_: argparse.Namespace) -> None:
+    """Check the add-on's zips for all platforms, and build them into dist/."""
+    run(program(environments.development(), "pytest"), "tests/addon", "-m", "release")
+    run(sys.executable, "build_addon.py")
+
+
 def bench(arguments: argparse.Namespace) -> None:
     """Measure the figures in the docs: bench [TOPIC] [--json] [--write]."""
     run(program(environments.development(), "python"), "-m", "benchmarks", *arguments.rest)
@@ -111,7 +117,7 @@ def main() -> None:
     """Run the task that the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
     tasks = parser.add_subparsers(required=True, metavar="TASK")
-    for task in (demo, test, lint, bench, window):
+    for task in (demo, test, lint, release, bench, window):
         tasks.add_parser(task.__name__, help=task.__doc__, description=task.__doc__).set_defaults(task=task)
     options = tasks.choices["demo"]
     options.add_argument("--take", type=Path, help="a take file or folder (default: a simulated one)")

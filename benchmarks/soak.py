@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import pickle
 import socket
 import tempfile
 import time
@@ -20,7 +21,7 @@ from kinefuse import read_take
 from kinefuse.body.skeleton import Body
 from kinefuse.engine.capture import FLUSH_INTERVAL
 from kinefuse.engine.loop import Studio
-from kinefuse.engine.messages import MAIN, Phase, encode_pose, encode_status
+from kinefuse.engine.messages import MAIN, Phase
 from kinefuse.plugin import Plug
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import perform
@@ -66,9 +67,9 @@ def capture(path: Path, seconds: float) -> list[Figure]:
                     sent.write(len(data).to_bytes(2) + data)
             studio.step()
             if live.pose:
-                encode_pose(live.pose)
+                pickle.dumps(live.pose)
             if number % 5 == 0:
-                encode_status(studio.statuses()[MAIN])
+                pickle.dumps(studio.statuses()[MAIN])
             assert live.error is None, live.error
             if began is None and live.phase is Phase.LIVE:
                 studio.obey(MAIN, "record", {"path": str(path), "countdown": 0})

@@ -1,11 +1,12 @@
 """What live solving costs."""
 
+import pickle
 import time
 
 from kinefuse import Take
 from kinefuse.body.skeleton import DEFAULT_HEIGHT
 from kinefuse.engine.capture import Capture
-from kinefuse.engine.messages import Phase, encode_pose
+from kinefuse.engine.messages import Phase
 
 PACKET_SAMPLES = 4
 
@@ -27,7 +28,7 @@ def live_load(take: Take) -> float:
     for packet in sorted(packets, key=lambda packet: packet.time[-1]):
         capture.step([packet], now := float(packet.time[-1]))
         if capture.pose and capture.pose is not pose:
-            encode_pose(pose := capture.pose)
+            pickle.dumps(pose := capture.pose)
         if began is None and capture.phase is Phase.LIVE:
             began = now, time.process_time()
     assert began, capture.error

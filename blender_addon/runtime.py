@@ -7,9 +7,8 @@ from contextlib import ExitStack
 
 import bpy
 
-from kinefuse.app import KinefuseError
-from kinefuse.app.capture import Session
-from kinefuse.app.jobs import Job, Jobs
+from kinefuse.app import Job, KinefuseError, Session
+from kinefuse.app.jobs import Jobs
 from kinefuse.app.simulator import Survey
 
 from .cameras.state import CameraState
@@ -93,9 +92,8 @@ class Runtime:
         self.player.stop()
         self.disconnect()
         self.jobs.close()
-        self.cameras.close()
-        self.hardware, self.job = HardwareState(self.session), None
-        self.surveys.clear()
+        self.cameras.forget_pictures()
+        self.hardware.password, self.job = "", None
 
 
 runtime = Runtime()

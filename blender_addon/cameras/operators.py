@@ -4,15 +4,14 @@ from collections.abc import Callable
 from functools import partial
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, StringProperty
+from bpy.props import EnumProperty, StringProperty
 
-from kinefuse.app import SEGMENTS, KinefuseError, cameras
+from kinefuse.app import SEGMENTS, Job, KinefuseError, Work, cameras
 from kinefuse.app.baking import Baked
 from kinefuse.app.cameras import Lines, Setup
-from kinefuse.app.jobs import Job, Work
 
-from ..common.operators import Browsing, Hurrying, Reporting, Waiting
-from ..common.paths import RELATIVE_PATH, portable, resolve
+from ..common.operators import Hurrying, Reporting, Saving, Waiting
+from ..common.paths import portable, resolve
 from ..common.scenes import metres
 from ..runtime import runtime
 from ..takes.bake_operators import Baking
@@ -56,7 +55,6 @@ def _edit(context: bpy.types.Context, change: Callable[[Setup], Setup]) -> None:
 class KINEFUSE_OT_find_cameras(_Task, bpy.types.Operator):
     """Look for webcams and RealSense cameras, and offer them as the source"""
 
-    bl_idname = "kinefuse.find_cameras"
     bl_label = "Find Cameras"
 
     def plan(self, context: bpy.types.Context) -> Work:
@@ -68,16 +66,13 @@ class KINEFUSE_OT_find_cameras(_Task, bpy.types.Operator):
         self.finish(context, (f"Found {text}." if found else "No camera is plugged in.",))
 
 
-class KINEFUSE_OT_print_sheet(Browsing, _Task, bpy.types.Operator):
+class KINEFUSE_OT_print_sheet(Saving, _Task, bpy.types.Operator):
     """Write a PDF file to print at 100%"""
 
-    bl_idname = "kinefuse.print_sheet"
     bl_label = "Write Sheet"
 
-    filepath: StringProperty(subtype="FILE_PATH", options=RELATIVE_PATH)
     sheet: EnumProperty(items=[(name, name.title(), "") for name in ("BOARD", "REFERENCE", "BODY")], options={"HIDDEN"})
     paper: EnumProperty(name="Paper", items=[(name, name.title(), "") for name in cameras.PAPERS])
-    check_existing: BoolProperty(default=True, options={"HIDDEN"})
 
     def suggested(self, context: bpy.types.Context) -> str:
         return f"{_form(context).body if self.sheet == 'BODY' else self.sheet.lower()}.pdf"
@@ -93,7 +88,6 @@ class KINEFUSE_OT_print_sheet(Browsing, _Task, bpy.types.Operator):
 class KINEFUSE_OT_calibrate_lens(_Task, bpy.types.Operator):
     """Add this camera. Move the board in front of it until no part of its picture is red; a RealSense needs none"""
 
-    bl_idname = "kinefuse.calibrate_lens"
     bl_label = "Calibrate Lens"
 
     def plan(self, context: bpy.types.Context) -> Work:
@@ -105,7 +99,6 @@ class KINEFUSE_OT_calibrate_lens(_Task, bpy.types.Operator):
 class KINEFUSE_OT_use_source(Reporting, bpy.types.Operator):
     """Have the camera of this name take its pictures from this source, and keep its calibration"""
 
-    bl_idname = "kinefuse.use_source"
     bl_label = "Change Source"
 
     def run(self, context: bpy.types.Context) -> None:
@@ -115,7 +108,6 @@ class KINEFUSE_OT_use_source(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_wear_camera(Reporting, bpy.types.Operator):
     """Say that the camera of this name is on the performer's head, and tracks the feet"""
 
-    bl_idname = "kinefuse.wear_camera"
     bl_label = "Wear"
 
     def run(self, context: bpy.types.Context) -> None:
@@ -125,7 +117,6 @@ class KINEFUSE_OT_wear_camera(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_place_cameras(_Task, bpy.types.Operator):
     """Find where several cameras stand and how late each is, while you carry the board slowly among them"""
 
-    bl_idname = "kinefuse.place_cameras"
     bl_label = "Place by Board"
 
     def plan(self, context: bpy.types.Context) -> Work:
@@ -135,7 +126,6 @@ class KINEFUSE_OT_place_cameras(_Task, bpy.types.Operator):
 class KINEFUSE_OT_set_reference(_Task, bpy.types.Operator):
     """Make the tag that lies on the floor the scene's origin, with its top toward +Y"""
 
-    bl_idname = "kinefuse.set_reference"
     bl_label = "Set Reference"
 
     def plan(self, context: bpy.types.Context) -> Work:
@@ -147,7 +137,6 @@ class KINEFUSE_OT_set_reference(_Task, bpy.types.Operator):
 class KINEFUSE_OT_add_body(_Task, bpy.types.Operator):
     """Track what carries these tags. If there are several, turn it slowly near a camera"""
 
-    bl_idname = "kinefuse.add_body"
     bl_label = "Add Body"
     bl_options = {"UNDO"}
 
@@ -168,7 +157,6 @@ class KINEFUSE_OT_add_body(_Task, bpy.types.Operator):
 class KINEFUSE_OT_drive_object(Reporting, bpy.types.Operator):
     """Have this body move a camera or a prop: at first, the active object"""
 
-    bl_idname = "kinefuse.drive_object"
     bl_label = "Move an Object"
     bl_options = {"UNDO"}
 
@@ -184,7 +172,6 @@ class KINEFUSE_OT_drive_object(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_remove_from_setup(Reporting, bpy.types.Operator):
     """Remove this camera or body from the set-up file. Undo does not bring it back"""
 
-    bl_idname = "kinefuse.remove_from_setup"
     bl_label = "Remove from the Set-up"
 
     name: StringProperty(options={"HIDDEN"})
@@ -201,14 +188,12 @@ class KINEFUSE_OT_remove_from_setup(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_finish_camera_step(Hurrying, bpy.types.Operator):
     """Go on with what the cameras have seen so far"""
 
-    bl_idname = "kinefuse.finish_camera_step"
     bl_label = "Enough"
 
 
 class KINEFUSE_OT_start_cameras(Reporting, bpy.types.Operator):
     """Start this scene's cameras again, with the set-up file as it is now"""
 
-    bl_idname = "kinefuse.start_cameras"
     bl_label = "Start"
 
     def run(self, context: bpy.types.Context) -> None:
@@ -219,9 +204,7 @@ class KINEFUSE_OT_start_cameras(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_bake_bodies(Baking, bpy.types.Operator):
     """Track the take's rigid bodies again with hindsight, and key each on its object as a new action"""
 
-    bl_idname = "kinefuse.bake_bodies"
     bl_label = "Bake Objects"
-    bl_options = {"UNDO"}
 
     take: StringProperty(name="Take", description="A take file or folder; if empty, the list's", options={"SKIP_SAVE"})
 

@@ -1,24 +1,20 @@
 """Draw each camera's newest picture, with what was found in it, over the viewport."""
 
-from contextlib import ExitStack
 from typing import Any
 
-import blf
 import bpy
 import gpu
 import numpy as np
 from gpu_extras.batch import batch_for_shader
 
-from kinefuse.app import Array
 from kinefuse.app.cameras import Snapshot, update_snapshots
 
-from ..common.registration import add_overlay
+from ..common.drawing import draw_text
 from ..runtime import runtime
 
 TRACKING, SETTING_UP = 0.3, 0.7  # of the viewport's free width, for one camera; a step is watched from afar
 _MARGIN = 12  # pixels
 _CORNERS = np.array([(0, 0), (1, 0), (0, 1), (1, 1)], float)
-_FONT = 0
 
 
 def _texture(picture: Snapshot) -> Any:
@@ -53,19 +49,10 @@ def _draw() -> None:
         shader.uniform_sampler("image", _texture(picture))
         corners = {"pos": (corner + size * _CORNERS).tolist(), "texCoord": _CORNERS.tolist()}
         batch_for_shader(shader, "TRI_STRIP", corners).draw(shader)
-        _write(name, corner + 6 * scale, 12 * scale)
+        draw_text(name, corner + 6 * scale, 12 * scale)
     if job and job.advice and shown:
         above = np.array([sides["TOOLS"], row * np.ceil(len(shown) / across) + _MARGIN * scale]) + _MARGIN * scale
-        _write(job.advice, above, free / max(0.55 * len(job.advice), 24))
+        draw_text(job.advice, above, free / max(0.55 * len(job.advice), 24))
 
 
-def _write(text: str, place: Array, size: float) -> None:
-    blf.size(_FONT, size)
-    blf.color(_FONT, 1, 1, 1, 1)
-    blf.position(_FONT, *place, 0)
-    blf.draw(_FONT, text)
-
-
-def install(undo: ExitStack) -> None:
-    """Start drawing."""
-    add_overlay(undo, _draw)
+OVERLAY = _draw, "POST_PIXEL"

@@ -18,7 +18,6 @@ class KINEFUSE_PT_cameras(Folded, bpy.types.Panel):
     """Each camera's and each body's state."""
 
     bl_label = "Cameras"
-    bl_order = 5
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings = self.layout, context.scene.kinefuse_cameras

@@ -10,10 +10,19 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy import props
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    IntProperty,
+    IntVectorProperty,
+    PointerProperty,
+    StringProperty,
+)
 
-from kinefuse.app import SEGMENTS, KinefuseError, cameras, require_version
-from kinefuse.app.capture import LOOPBACK
+from kinefuse.app import LOOPBACK, SEGMENTS, KinefuseError, cameras, require_version
+from kinefuse.app.cameras import MAX_SIZE, MIN_SIZE
 from kinefuse.app.systems import POSE_PORT
 
 from ..common.paths import RELATIVE_PATH, resolve
@@ -26,21 +35,15 @@ _USUAL = cameras.Board()
 
 
 def _metres(name: str, default: float, description: str) -> Any:
-    return props.FloatProperty(
-        name=f"{name} (m)",
-        default=default,
-        min=cameras.MIN_SIZE,
-        max=cameras.MAX_SIZE,
-        step=0.1,
-        precision=4,
-        description=description,
+    return FloatProperty(
+        name=f"{name} (m)", default=default, min=MIN_SIZE, max=MAX_SIZE, step=0.1, precision=4, description=description
     )
 
 
 class KinefuseBoard(bpy.types.PropertyGroup):
     """The calibration board."""
 
-    kind: props.EnumProperty(
+    kind: EnumProperty(
         name="Kind",
         items=[
             ("charuco", "ChArUco", "A chessboard with tags, which may be partly hidden"),
@@ -48,14 +51,12 @@ class KinefuseBoard(bpy.types.PropertyGroup):
             ("grid", "Grid of Tags", ""),
         ],
     )
-    columns: props.IntProperty(name="Columns", default=_USUAL.columns, min=cameras.MIN_SQUARES, max=cameras.MAX_SQUARES)
-    rows: props.IntProperty(name="Rows", default=_USUAL.rows, min=cameras.MIN_SQUARES, max=cameras.MAX_SQUARES)
+    columns: IntProperty(name="Columns", default=_USUAL.columns, min=cameras.MIN_SQUARES, max=cameras.MAX_SQUARES)
+    rows: IntProperty(name="Rows", default=_USUAL.rows, min=cameras.MIN_SQUARES, max=cameras.MAX_SQUARES)
     square: _metres("Square", _USUAL.square, "One square's side, as printed")
-    tag_share: props.FloatProperty(
-        name="Tag Share", default=_USUAL.tag_share, min=0.3, max=0.95, description="Of that side"
-    )
-    family: props.EnumProperty(name="Family", items=_FAMILIES, default=_USUAL.family)
-    inverted: props.BoolProperty(name="Inverted", description="White on black")
+    tag_share: FloatProperty(name="Tag Share", default=_USUAL.tag_share, min=0.3, max=0.95, description="Of that side")
+    family: EnumProperty(name="Family", items=_FAMILIES, default=_USUAL.family)
+    inverted: BoolProperty(name="Inverted", description="White on black")
 
     def value(self) -> cameras.Board:
         """As the core takes it. Blender's numbers have single precision."""
@@ -66,30 +67,28 @@ class KinefuseBoard(bpy.types.PropertyGroup):
 class KinefuseDriven(bpy.types.PropertyGroup):
     """An object that a rigid body moves. Its `name` is the body's."""
 
-    target: props.PointerProperty(type=bpy.types.Object, name="Object", description="The camera or prop that it moves")
+    target: PointerProperty(type=bpy.types.Object, name="Object", description="The camera or prop that it moves")
 
 
 class KinefuseCameras(Attached, bpy.types.PropertyGroup):
     """A scene's cameras."""
 
     home = bpy.types.Scene, "kinefuse_cameras"
-    version: props.IntProperty(options={"HIDDEN"})
-    file: props.StringProperty(
+    version: IntProperty(options={"HIDDEN"})
+    file: StringProperty(
         name="Set-up",
         default="//cameras.json",
         subtype="FILE_PATH",
         options=RELATIVE_PATH,
         description="The file that holds the room's cameras and bodies. The first step makes it",
     )
-    enabled: props.BoolProperty(name="Track", description="Track with the cameras while kinefuse is connected")
-    show: props.BoolProperty(
-        name="Show Pictures", default=True, description="Draw what each camera finds in the viewport"
-    )
-    serve: props.BoolProperty(name="Pose Server", description="Serve each body's pose over TCP")
-    host: props.StringProperty(name="Host", default=LOOPBACK, description=f"{LOOPBACK} serves this computer alone")
-    port: props.IntProperty(name="Port", default=POSE_PORT, min=0, max=65535)
-    board: props.PointerProperty(type=KinefuseBoard)
-    driven: props.CollectionProperty(type=KinefuseDriven)
+    enabled: BoolProperty(name="Track", description="Track with the cameras while kinefuse is connected")
+    show: BoolProperty(name="Show Pictures", default=True, description="Draw what each camera finds in the viewport")
+    serve: BoolProperty(name="Pose Server", description="Serve each body's pose over TCP")
+    host: StringProperty(name="Host", default=LOOPBACK, description=f"{LOOPBACK} serves this computer alone")
+    port: IntProperty(name="Port", default=POSE_PORT, min=0, max=65535)
+    board: PointerProperty(type=KinefuseBoard)
+    driven: CollectionProperty(type=KinefuseDriven)
 
     @property
     def path(self) -> Path:
@@ -116,44 +115,39 @@ def _trackers(_form: object, _context: object, _typed: str) -> list[str]:
 
 
 def _heads(_form: object, _context: object, _typed: str) -> list[str]:
-    return (
-        [source for source in runtime.session.client.fixes() if source.endswith("/head")]
-        if runtime.session.status
-        else []
-    )
+    fixes = runtime.session.client.fixes() if runtime.session.status else {}
+    return [source for source in fixes if source.endswith("/head")]
 
 
 class KinefuseCameraForm(Attached, bpy.types.PropertyGroup):
     """It belongs to the window manager, and so to no scene."""
 
     home = bpy.types.WindowManager, "kinefuse_camera_form"
-    camera: props.StringProperty(name="Name", default="front", description="Your name for the camera")
-    source: props.StringProperty(
+    camera: StringProperty(name="Name", default="front", description="Your name for the camera")
+    source: StringProperty(
         name="Source",
         default="0",
         search=_devices,
         description="A webcam's number, realsense, a video, a RealSense recording, or a folder of photographs",
     )
-    resolution: props.IntVectorProperty(
+    resolution: IntVectorProperty(
         name="Pixels", size=2, default=cameras.DEFAULT_SIZE, min=16, description="To ask a webcam for"
     )
-    head: props.StringProperty(
-        name="Head", search=_heads, description="What gives the head's pose, such as steamvr/head"
-    )
-    family: props.EnumProperty(name="Family", items=_FAMILIES, default=cameras.DEFAULT_FAMILY)
-    reference: props.IntProperty(name="Tag", min=0, description="The number of the tag that lies on the floor")
+    head: StringProperty(name="Head", search=_heads, description="What gives the head's pose, such as steamvr/head")
+    family: EnumProperty(name="Family", items=_FAMILIES, default=cameras.DEFAULT_FAMILY)
+    reference: IntProperty(name="Tag", min=0, description="The number of the tag that lies on the floor")
     reference_size: _metres("Size", 0.15, "The side of the reference tag's black square")
-    body: props.StringProperty(
+    body: StringProperty(
         name="Name",
         default="hips",
         search=lambda _form, _context, _typed: SEGMENTS,
         description="A part of the performer, such as hips or left_foot, or any other name for a prop",
     )
-    tags: props.StringProperty(
+    tags: StringProperty(
         name="Tags", default="1", description="Its tags' numbers, such as 1 2 3. The first is its frame"
     )
     size: _metres("Size", 0.15, "The side of each tag's black square")
-    imu: props.StringProperty(name="Tracker", search=_trackers, description="A tracker that is fixed to it, if any")
+    imu: StringProperty(name="Tracker", search=_trackers, description="A tracker that is fixed to it, if any")
 
     def numbers(self) -> list[int]:
         """Those in `tags`."""

@@ -9,11 +9,9 @@ from typing import Any
 
 import bpy
 
-from kinefuse.app import KinefuseError
+from kinefuse.app import KinefuseError, Session, Wanted
 from kinefuse.app.cameras import SYSTEM, Lines, Snapshot, body_poses, update_snapshots
-from kinefuse.app.capture import Session
 from kinefuse.app.character import body_channels
-from kinefuse.app.plugs import Wanted
 
 from ..character.puppet import Puppet
 from ..common.scenes import metres
@@ -60,7 +58,7 @@ class CameraState:
         self._session.refuse_while_recording()
         if self._session.status:
             self._session.plugs[SYSTEM].sync(self._session.client, {})
-        self._forget_pictures()
+        self.forget_pictures()
 
     def follow(self, scene: bpy.types.Scene, *, paused: bool) -> bool:
         """Obey edits and undo, once no take is being recorded. Says whether there are new pictures to draw."""
@@ -75,23 +73,19 @@ class CameraState:
                 self.puppets[body].move(target, body_channels(pose, target.rotation_mode, metres(scene)))
         return bool(scene.kinefuse_cameras.show and self.details) and update_snapshots(self.snapshots, self.previews)
 
-    def close(self) -> None:
-        """Forget it all."""
-        self._forget_pictures()
-        self.devices, self.result = {}, ()
-
     def _sync(self, scene: bpy.types.Scene) -> None:
         settings, wanted = scene.kinefuse_cameras, {}
         with suppress(KinefuseError):  # the panel says what is wrong with the file's name
             if settings.enabled:
                 if self._shown != settings.path:  # its cameras may have other names
-                    self._forget_pictures()
+                    self.forget_pictures()
                     self._shown = settings.path
                 server = {"serve": settings.port, "host": settings.host} if settings.serve else {}
                 wanted[SYSTEM] = Wanted(SYSTEM, {"setup": str(self._shown), "previews": str(self.previews), **server})
         self._session.plugs[SYSTEM].sync(self._session.client, wanted)
 
-    def _forget_pictures(self) -> None:
+    def forget_pictures(self) -> None:
+        """And remove their folder."""
         if self._previews:
             shutil.rmtree(self._previews, ignore_errors=True)
         self.snapshots, self._previews = {}, None

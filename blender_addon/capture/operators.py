@@ -1,5 +1,7 @@
 """Operators for live capture."""
 
+from contextlib import ExitStack
+
 import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 
@@ -20,7 +22,6 @@ def _show_live(context: bpy.types.Context) -> None:
 class KINEFUSE_OT_connect(Reporting, bpy.types.Operator):
     """Listen for trackers on the local network"""
 
-    bl_idname = "kinefuse.connect"
     bl_label = "Connect"
 
     def run(self, context: bpy.types.Context) -> None:
@@ -30,7 +31,6 @@ class KINEFUSE_OT_connect(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_try_demo(Reporting, bpy.types.Operator):
     """Capture a simulated performer, with no hardware. Adds the mannequin if no character is chosen"""
 
-    bl_idname = "kinefuse.try_demo"
     bl_label = "Try Demo"
     bl_options = {"UNDO"}
 
@@ -44,7 +44,6 @@ class KINEFUSE_OT_try_demo(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_disconnect(Reporting, bpy.types.Operator):
     """Stop listening, finish any recording, and put the character's pose back"""
 
-    bl_idname = "kinefuse.disconnect"
     bl_label = "Disconnect"
 
     def run(self, context: bpy.types.Context) -> None:
@@ -54,7 +53,6 @@ class KINEFUSE_OT_disconnect(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_assign_tracker(Reporting, bpy.types.Operator):
     """Accept this tracker and say where it sits, or ignore it"""
 
-    bl_idname = "kinefuse.assign_tracker"
     bl_label = "Body Part"
 
     device: StringProperty(options={"HIDDEN"})
@@ -71,15 +69,13 @@ class KINEFUSE_OT_assign_tracker(Reporting, bpy.types.Operator):
                 active = context.view_layer.objects.active
                 prop.name, prop.target = self.device, active if active and is_prop(active) else None
         else:
-            runtime.capture.assign(
-                settings, settings.capture, self.device, None if self.segment == "NONE" else self.segment
-            )
+            segment = None if self.segment == "NONE" else self.segment
+            runtime.capture.assign(settings, settings.capture, self.device, segment)
 
 
 class KINEFUSE_OT_shake(Reporting, bpy.types.Operator):
     """Give this body part the tracker that you shake next. Press again to cancel"""
 
-    bl_idname = "kinefuse.shake"
     bl_label = "Assign by Shaking"
 
     segment: StringProperty(options={"HIDDEN"})
@@ -91,7 +87,6 @@ class KINEFUSE_OT_shake(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_recalibrate(Reporting, bpy.types.Operator):
     """After the countdown, stand in the N-pose. Only this tracker is calibrated again"""
 
-    bl_idname = "kinefuse.recalibrate"
     bl_label = "Calibrate This Tracker"
 
     segment: StringProperty(options={"HIDDEN"})
@@ -104,7 +99,6 @@ class KINEFUSE_OT_recalibrate(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_reset(Reporting, bpy.types.Operator):
     """Make the way that the performer faces forward, or the place where they stand the origin"""
 
-    bl_idname = "kinefuse.reset"
     bl_label = "Reset"
 
     facing: BoolProperty(options={"SKIP_SAVE"})
@@ -121,7 +115,6 @@ class KINEFUSE_OT_reset(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_accept_trackers(Reporting, bpy.types.Operator):
     """Accept each new tracker on the body part that it names, where that part is free"""
 
-    bl_idname = "kinefuse.accept_trackers"
     bl_label = "Accept New Trackers"
 
     def run(self, context: bpy.types.Context) -> None:
@@ -133,7 +126,6 @@ class KINEFUSE_OT_accept_trackers(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_calibrate(Reporting, bpy.types.Operator):
     """After the countdown, stand upright with your arms hanging, then walk a few steps straight ahead"""
 
-    bl_idname = "kinefuse.calibrate"
     bl_label = "Calibrate"
 
     def run(self, context: bpy.types.Context) -> None:
@@ -146,7 +138,6 @@ class KINEFUSE_OT_calibrate(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_record(Reporting, bpy.types.Operator):
     """After the countdown, record a new take"""
 
-    bl_idname = "kinefuse.record"
     bl_label = "Record"
 
     def run(self, context: bpy.types.Context) -> None:
@@ -157,9 +148,18 @@ class KINEFUSE_OT_record(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_stop(Reporting, bpy.types.Operator):
     """End the recording, or cancel the calibration or the countdown"""
 
-    bl_idname = "kinefuse.stop"
     bl_label = "Stop"
 
     def run(self, context: bpy.types.Context) -> None:
         for capture in runtime.session.client.statuses:
             runtime.session.client.stop(capture)
+
+
+def install(undo: ExitStack) -> None:
+    """Shift+Alt+Home resets the heading, and Shift+Alt+End the position. The preferences can change both."""
+    if config := bpy.context.window_manager.keyconfigs.addon:
+        keymap = config.keymaps.new(name="3D View", space_type="VIEW_3D")
+        for key, option in (("HOME", "facing"), ("END", "position")):
+            item = keymap.keymap_items.new("kinefuse.reset", key, "PRESS", shift=True, alt=True)
+            setattr(item.properties, option, True)
+            undo.callback(keymap.keymap_items.remove, item)

@@ -13,6 +13,7 @@ class KINEFUSE_PT_capture(Sidebar, bpy.types.Panel):
     """Connect, calibrate and record."""
 
     bl_label = "Capture"
+    bl_order = 0
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings, statuses = self.layout, context.scene.kinefuse, runtime.session.statuses.values()
@@ -38,9 +39,8 @@ class KINEFUSE_PT_capture(Sidebar, bpy.types.Panel):
     def _draw_connected(self, context: bpy.types.Context) -> None:
         layout, settings = self.layout, context.scene.kinefuse
         live = any(status.phase is Phase.LIVE for status in runtime.session.statuses.values())
-        big(layout).operator(
-            "kinefuse.disconnect", text="End Demo" if runtime.session.is_demo else "Disconnect", icon="UNLINKED"
-        )
+        leave = "End Demo" if runtime.session.is_demo else "Disconnect"
+        big(layout).operator("kinefuse.disconnect", text=leave, icon="UNLINKED")
         row = big(layout)
         if busy := runtime.session.busy:
             row.alert = busy.phase is Phase.RECORDING
@@ -62,7 +62,6 @@ class KINEFUSE_PT_performer(Folded, bpy.types.Panel):
     """The performer's size and profile."""
 
     bl_label = "Performer"
-    bl_order = 4
 
     def draw(self, context: bpy.types.Context) -> None:
         settings = context.scene.kinefuse
@@ -77,7 +76,6 @@ class KINEFUSE_PT_settings(Folded, bpy.types.Panel):
     """What is set once."""
 
     bl_label = "Settings"
-    bl_order = 4
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings = self.layout, context.scene.kinefuse

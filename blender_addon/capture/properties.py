@@ -16,21 +16,9 @@ from bpy.props import (
     StringProperty,
 )
 
-from kinefuse.app import KinefuseError
+from kinefuse.app import ALL_NETWORKS, DEFAULT_PORT, MAX_HEIGHT, MIN_HEIGHT, KinefuseError
 from kinefuse.app.baking import Order, Recipe
-from kinefuse.app.capture import (
-    ALL_NETWORKS,
-    DEFAULT_HEIGHT,
-    DEFAULT_PORT,
-    LENGTHS,
-    MAIN,
-    MAX_COUNTDOWN,
-    MAX_HEIGHT,
-    MIN_HEIGHT,
-    PARTNER,
-    Body,
-    Placement,
-)
+from kinefuse.app.capture import DEFAULT_HEIGHT, LENGTHS, MAIN, MAX_COUNTDOWN, PARTNER, Body, Placement
 from kinefuse.app.takes import Request
 
 from ..common.paths import RELATIVE_PATH, portable, resolve, user_folder

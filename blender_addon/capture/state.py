@@ -6,7 +6,8 @@ from pathlib import Path
 
 import bpy
 
-from kinefuse.app.capture import MAIN, PROP, Placement, Session, Status
+from kinefuse.app import Session
+from kinefuse.app.capture import MAIN, PROP, Placement, Status
 
 from ..character.puppet import Puppet
 from .properties import KinefuseSettings

@@ -3,7 +3,7 @@
 import bpy
 
 from kinefuse.app import SEGMENTS
-from kinefuse.app.capture import PROP, Status, TrackerStatus, part_of, trouble
+from kinefuse.app.capture import PROP, TrackerStatus, part_of, trouble
 
 from ..common.widgets import Sidebar, big, label, paragraph
 from ..hardware.state import SLIMEVR
@@ -28,10 +28,6 @@ def _figures(tracker: TrackerStatus | None) -> str:
     return f"{tracker.rate:.0f}Hz  {tracker.loss:.0%}" + ("" if tracker.battery is None else f"  {tracker.battery}%")
 
 
-def _status(context: bpy.types.Context) -> Status:
-    return runtime.session.statuses[context.scene.kinefuse.capture]
-
-
 class KINEFUSE_PT_trackers(Sidebar, bpy.types.Panel):
     """The suit at a glance."""
 
@@ -43,13 +39,13 @@ class KINEFUSE_PT_trackers(Sidebar, bpy.types.Panel):
         return runtime.session.status is not None
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, settings, status = self.layout, context.scene.kinefuse, _status(context)
+        layout, settings = self.layout, context.scene.kinefuse
+        status = runtime.session.statuses[settings.capture]
         if not any(tracker.online for tracker in status.trackers):
             paragraph(context, layout, status.no_tracker_advice + ("" if bpy.app.online_access else f" {OFFLINE}"))
             if slimevr := status.plugs.get(SLIMEVR):
-                paragraph(
-                    context, layout, f"SlimeVR trackers find this computer on UDP port {slimevr.details['port']}."
-                )
+                port = slimevr.details["port"]
+                paragraph(context, layout, f"SlimeVR trackers find this computer on UDP port {port}.")
         elif not (status.placement or status.acceptable):
             paragraph(context, layout, "Press a body part below, then shake the tracker that you wear there.")
         if status.acceptable:
@@ -94,17 +90,15 @@ class KINEFUSE_PT_tracker_list(Sidebar, bpy.types.Panel):
     bl_parent_id = "KINEFUSE_PT_trackers"
 
     def draw(self, context: bpy.types.Context) -> None:
-        status, column = _status(context), self.layout.column(align=True)
+        status, column = runtime.session.statuses[context.scene.kinefuse.capture], self.layout.column(align=True)
         heard = {tracker.device: tracker for tracker in status.trackers}
         placed = sorted(status.placement, key=lambda device: SEGMENTS.index(status.placement[device]))
         for device in dict.fromkeys([*placed, *sorted(heard)]):
             segment, row = status.placement.get(device), column.split(factor=0.4, align=True)
             elsewhere = "Prop" if PROP + device in runtime.session.statuses else "Other"
-            name = (
-                label(segment).replace("Left", "L").replace("Right", "R")
-                if segment
-                else f"{elsewhere if device in status.claimed else 'New'} {device[-4:]}"
-            )
+            name = f"{elsewhere if device in status.claimed else 'New'} {device[-4:]}"
+            if segment:
+                name = label(segment).replace("Left", "L").replace("Right", "R")
             row.operator_menu_enum("kinefuse.assign_tracker", "segment", text=name).device = device
             row = row.row(align=True)
             row.label(text=f" {_figures(heard.get(device))}", translate=False)

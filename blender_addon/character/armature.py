@@ -4,7 +4,9 @@ import bpy
 import numpy as np
 
 from kinefuse.app import Array, KinefuseError
-from kinefuse.app.character import Channels, Rig
+from kinefuse.app.character import Channels, Retargeter, Rig
+
+from .properties import style_of
 
 _WIDTHS = {"location": 3, "rotation_quaternion": 4, "rotation_euler": 3, "rotation_axis_angle": 4}
 ARMATURE_ARGUMENT = "The armature's object name; if empty, the scene's character"
@@ -41,6 +43,13 @@ def read_rig(armature: bpy.types.Object) -> Rig:
     shifted = frozenset(number for number, bone in enumerate(bones) if not bone.use_local_location)
     up = np.array(armature.matrix_world)[2, :3]
     return Rig(armature.name, names, parents, rest[:, :3, 3], rest[:, :3, :3], up, hinged, shifted)
+
+
+def retargeter_for(armature: bpy.types.Object) -> Retargeter:
+    """Refuses a rig that is no humanoid. Of Rigify's switches, it keeps those that the rig still has."""
+    retargeter, bones = Retargeter(read_rig(armature), style_of(armature)), armature.pose.bones
+    retargeter.switches = {key: value for key, value in retargeter.switches.items() if key[1] in bones[key[0]]}
+    return retargeter
 
 
 def read_pose(armature: bpy.types.Object) -> Channels:

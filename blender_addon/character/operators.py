@@ -23,7 +23,6 @@ def editable_map(context: bpy.types.Context) -> KinefuseRig:
 class KINEFUSE_OT_add_mannequin(Reporting, bpy.types.Operator):
     """Add the built-in skinned character, and choose it"""
 
-    bl_idname = "kinefuse.add_mannequin"
     bl_label = "Add Mannequin"
     bl_options = {"UNDO"}
 
@@ -34,7 +33,6 @@ class KINEFUSE_OT_add_mannequin(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_edit_map(Changing, Reporting, bpy.types.Operator):
     """Change the character's bone map"""
 
-    bl_idname = "kinefuse.edit_map"
     bl_label = "Bone Map"
     bl_options = {"UNDO"}
 

@@ -26,7 +26,6 @@ class KINEFUSE_PT_character(Folded, bpy.types.Panel):
     """How the character is posed."""
 
     bl_label = "Character"
-    bl_order = 3
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
@@ -59,6 +58,5 @@ class KINEFUSE_PT_bone_map(Sidebar, bpy.types.Panel):
                 row = column.split(factor=0.42, align=True)
                 row.alert = chosen[slot] not in armature.data.bones if slot in chosen else slot in REQUIRED
                 row.label(text=label(slot))
-                row.prop_search(
-                    armature.kinefuse, slot, armature.data, "bones", text="", icon="ERROR" if row.alert else "BONE_DATA"
-                )
+                icon = "ERROR" if row.alert else "BONE_DATA"
+                row.prop_search(armature.kinefuse, slot, armature.data, "bones", text="", icon=icon)

@@ -5,21 +5,19 @@ from typing import Any
 import bpy
 
 from kinefuse.app import KinefuseError, Motion
-from kinefuse.app.character import Channels, Retargeter, bone_channels, prop_rotations, rotation_channel
+from kinefuse.app.character import Channels, bone_channels, prop_rotations, rotation_channel
 
 from ..common.scenes import object_with
-from .armature import read_pose, read_rig, write_pose
+from .armature import read_pose, retargeter_for, write_pose
 from .properties import style_of
 
 
 class _Character:
     def __init__(self, armature: bpy.types.Object) -> None:
         bones = armature.pose.bones
-        self._retargeter = Retargeter(read_rig(armature), style_of(armature))
+        self._retargeter = retargeter_for(armature)
         self._pose, self._modes = read_pose(armature), [bone.rotation_mode for bone in bones]
-        self._switches = {
-            (bone, name): bones[bone][name] for bone, name in self._retargeter.switches if name in bones[bone]
-        }
+        self._switches = {(bone, name): bones[bone][name] for bone, name in self._retargeter.switches}
 
     def show(self, armature: bpy.types.Object, pose: Motion) -> None:
         for bone, name in self._switches:

@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import bpy
+from bpy.props import BoolProperty, StringProperty
 
-from kinefuse.app import KinefuseError, require_version
-from kinefuse.app.jobs import SOLVING, Job, Work
+from kinefuse.app import Job, KinefuseError, Work, require_version
+from kinefuse.app.jobs import SOLVING
 
 from ..capture.properties import VERSION
 from ..runtime import runtime
 from . import preview
+from .paths import RELATIVE_PATH
 
 INTERVAL = 0.1  # s between looks at a job's progress
 
@@ -117,7 +119,9 @@ class Waiting(Reporting):
 
 
 class Browsing:
-    """For operators that have a `filepath`."""
+    """For operators that ask for a file."""
+
+    filepath: StringProperty(subtype="FILE_PATH", options=RELATIVE_PATH)
 
     def suggested(self, _context: bpy.types.Context) -> str | None:
         """The path at which the file browser opens."""
@@ -127,6 +131,12 @@ class Browsing:
         self.filepath = self.suggested(context) or self.filepath
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
+
+
+class Saving(Browsing):
+    """For those that write it: the file browser warns before it is replaced."""
+
+    check_existing: BoolProperty(default=True, options={"HIDDEN"})
 
 
 class Changing:
@@ -151,7 +161,6 @@ class Hurrying:
 class KINEFUSE_OT_cancel_job(bpy.types.Operator):
     """Stop solving, and leave the scene as it is (Esc)"""
 
-    bl_idname = "kinefuse.cancel_job"
     bl_label = "Cancel"
     bl_options = {"INTERNAL"}
 

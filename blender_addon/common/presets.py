@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, StringProperty
+from bpy.props import EnumProperty, StringProperty
 
 from kinefuse.app import KinefuseError
 from kinefuse.app.capture import LENGTHS, read_profile, write_profile
@@ -12,32 +12,28 @@ from kinefuse.app.character import find_bones, read_map, write_map
 from ..character.armature import find_armature, read_rig
 from ..character.operators import editable_map
 from ..runtime import runtime
-from .operators import Browsing, Reporting
-from .paths import RELATIVE_PATH, resolve, user_folder
+from .operators import Browsing, Reporting, Saving
+from .paths import resolve, user_folder
 
 
-class _Preset(Browsing, Reporting):
-    filepath: StringProperty(subtype="FILE_PATH", options={"SKIP_SAVE", *RELATIVE_PATH})
+class _Preset(Reporting):
     filter_glob: StringProperty(default="*.json", options={"HIDDEN"})
     kind: EnumProperty(items=[("maps", "Bone Map", ""), ("performers", "Performer", "")], options={"HIDDEN"})
 
     def suggested(self, _context: bpy.types.Context) -> str:
         return str(user_folder(self.kind, create=True) / "untitled.json")
 
-    def path(self) -> Path:
+    def path(self: bpy.types.Operator) -> Path:
         """The file, with its suffix."""
         if not Path(self.filepath).name or resolve(self.filepath).is_dir():
             raise KinefuseError("No file is named. Give the preset a name.")
         return Path(bpy.path.ensure_ext(str(resolve(self.filepath)), ".json"))
 
 
-class KINEFUSE_OT_save_preset(_Preset, bpy.types.Operator):
+class KINEFUSE_OT_save_preset(_Preset, Saving, bpy.types.Operator):
     """Save this for use in other files"""
 
-    bl_idname = "kinefuse.save_preset"
     bl_label = "Save Preset"
-
-    check_existing: BoolProperty(default=True, options={"HIDDEN"})
 
     def run(self, context: bpy.types.Context) -> None:
         if self.kind == "maps":
@@ -48,10 +44,9 @@ class KINEFUSE_OT_save_preset(_Preset, bpy.types.Operator):
             write_profile(performer.body(), performer.placement(), self.path())
 
 
-class KINEFUSE_OT_load_preset(_Preset, bpy.types.Operator):
+class KINEFUSE_OT_load_preset(_Preset, Browsing, bpy.types.Operator):
     """Load one that was saved"""
 
-    bl_idname = "kinefuse.load_preset"
     bl_label = "Load Preset"
     bl_options = {"UNDO"}
 

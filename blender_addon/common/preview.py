@@ -36,7 +36,6 @@ def _stop() -> None:
 class KINEFUSE_OT_preview(bpy.types.Operator):
     """Show the live pose until kinefuse disconnects"""
 
-    bl_idname = "kinefuse.preview"
     bl_label = "Live Preview"
     bl_options = {"INTERNAL"}
 

@@ -4,16 +4,20 @@ import importlib
 import pkgutil
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from typing import Any
 
 import bpy
 
 
 def register(package: str, topics: Iterable[str], undo: ExitStack) -> None:
-    """Register each module's Blender classes in their order there, then call its `install(undo)`, if any."""
+    """Register each module's Blender classes, in their order there.
+
+    A module may also have an `OVERLAY` for the viewport (a function and its stage), and a function `install(undo)`.
+    """
     folders = [importlib.import_module(f"{package}.{topic}") for topic in topics]
     names = (found.name for one in folders for found in pkgutil.iter_modules(one.__path__, f"{one.__name__}."))
     modules = [importlib.import_module(name) for name in names]
-    classes = [
+    classes: list[Any] = [
         member
         for module in modules
         for member in vars(module).values()
@@ -22,17 +26,16 @@ def register(package: str, topics: Iterable[str], undo: ExitStack) -> None:
         and member.__module__ == module.__name__
     ]
     for cls in sorted(classes, key=lambda cls: not issubclass(cls, bpy.types.PropertyGroup)):
+        if issubclass(cls, bpy.types.Operator):  # KINEFUSE_OT_bake_take is kinefuse.bake_take
+            cls.bl_idname = cls.__name__.replace("KINEFUSE_OT_", "kinefuse.")
         bpy.utils.register_class(cls)
         undo.callback(bpy.utils.unregister_class, cls)
     for module in modules:
+        if hasattr(module, "OVERLAY"):
+            handle = bpy.types.SpaceView3D.draw_handler_add(module.OVERLAY[0], (), "WINDOW", module.OVERLAY[1])
+            undo.callback(bpy.types.SpaceView3D.draw_handler_remove, handle, "WINDOW")
         if hasattr(module, "install"):
             module.install(undo)
-
-
-def add_overlay(undo: ExitStack, draw: Callable[[], None], stage: str = "POST_PIXEL") -> None:
-    """Have `draw` called for every 3D viewport."""
-    handle = bpy.types.SpaceView3D.draw_handler_add(draw, (), "WINDOW", stage)
-    undo.callback(bpy.types.SpaceView3D.draw_handler_remove, handle, "WINDOW")
 
 
 class Attached:

@@ -4,8 +4,7 @@ import textwrap
 
 import bpy
 
-from kinefuse.app import SEGMENTS
-from kinefuse.app.jobs import Job
+from kinefuse.app import SEGMENTS, Job
 
 _CHARACTER_WIDTH = 6.6  # pixels, at an interface scale of 1
 
@@ -63,6 +62,7 @@ class Sidebar:
     bl_space_type = "VIEW_3D"
     bl_region_type = "UI"
     bl_category = "kinefuse"
+    bl_order = 3  # after Capture, Takes and Trackers
 
 
 class Folded(Sidebar):

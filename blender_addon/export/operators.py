@@ -3,26 +3,24 @@
 from pathlib import Path
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, StringProperty
+from bpy.props import EnumProperty, StringProperty
 
 from kinefuse.app import KinefuseError
 
 from ..character.armature import ARMATURE_ARGUMENT, find_armature
 from ..common import actions
-from ..common.operators import Browsing, Reporting
-from ..common.paths import RELATIVE_PATH, resolve
+from ..common.operators import Reporting, Saving
+from ..common.paths import resolve
 from ..runtime import runtime
 from ..takes.baking import skeleton_id
 from .presets import PRESET_ITEMS, PRESETS, export
 
 
-class KINEFUSE_OT_export(Browsing, Reporting, bpy.types.Operator):
+class KINEFUSE_OT_export(Saving, Reporting, bpy.types.Operator):
     """Export the character with its action"""
 
-    bl_idname = "kinefuse.export"
     bl_label = "Export"
 
-    filepath: StringProperty(subtype="FILE_PATH", options=RELATIVE_PATH)
     armature: StringProperty(name="Armature", description=ARMATURE_ARGUMENT, options={"SKIP_SAVE", "HIDDEN"})
     preset: EnumProperty(name="For", items=PRESET_ITEMS)
     clips: EnumProperty(
@@ -30,7 +28,6 @@ class KINEFUSE_OT_export(Browsing, Reporting, bpy.types.Operator):
         items=[("ACTIVE", "The Current One", ""), ("ALL", "All Baked for This Rig", "Each to a file NAME@CLIP")],
         options={"SKIP_SAVE"},
     )
-    check_existing: BoolProperty(default=True, options={"HIDDEN"})
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         character = bpy.data.objects.get(self.armature) or context.scene.kinefuse.performer.armature

@@ -13,7 +13,7 @@ from kinefuse.app.export import as_rigify, require_writable, write_events, write
 from ..character.armature import matrices, read_rig
 from ..common.scenes import metres, scene_fps
 from ..takes.footsteps import events_of
-from .stage import Stage, Staging, staged
+from .stage import Staging, staged
 
 
 def _run(exporter: Callable[..., set[str]], add_on: str, path: Path, **options: object) -> None:
@@ -27,12 +27,12 @@ def _run(exporter: Callable[..., set[str]], add_on: str, path: Path, **options: 
             raise KinefuseError(f"Blender's {add_on} exporter failed: {cause}. Try another preset.") from error
 
 
-def _has_controls(stage: Stage) -> bool:
+def _has_controls(armature: bpy.types.Object) -> bool:
     """A game has no use for Rigify's hundreds of controls."""
-    return as_rigify(read_rig(stage.armature)) is not None
+    return as_rigify(read_rig(armature)) is not None
 
 
-def _write_fbx(stage: Stage, path: Path) -> None:
+def _write_fbx(armature: bpy.types.Object, path: Path) -> None:
     _run(
         bpy.ops.export_scene.fbx,
         "FBX",
@@ -45,35 +45,35 @@ def _write_fbx(stage: Stage, path: Path) -> None:
         bake_anim_use_nla_strips=False,
         bake_anim_use_all_actions=False,
         bake_anim_simplify_factor=0,
-        use_armature_deform_only=_has_controls(stage),
+        use_armature_deform_only=_has_controls(armature),
     )
 
 
-def _write_gltf(stage: Stage, path: Path) -> None:
+def _write_gltf(armature: bpy.types.Object, path: Path) -> None:
     _run(
         bpy.ops.export_scene.gltf,
         "glTF",
         path,
         export_format="GLB",
-        export_def_bones=_has_controls(stage),
+        export_def_bones=_has_controls(armature),
         use_active_scene=True,
         export_animation_mode="ACTIVE_ACTIONS",
-        export_nla_strips_merged_animation_name=stage.armature.animation_data.action.name,
+        export_nla_strips_merged_animation_name=armature.animation_data.action.name,
     )
 
 
-def _write_bvh(stage: Stage, path: Path) -> None:
+def _write_bvh(armature: bpy.types.Object, path: Path) -> None:
     """Blender's own BVH exporter cannot write Y up, and leaves out the object's transform."""
-    rig, bones = read_rig(stage.armature), stage.armature.pose.bones
+    scene, rig, bones = bpy.context.scene, read_rig(armature), armature.pose.bones
     if not rig.bones:
         raise KinefuseError(f"{rig.name} has no bones. Pick the armature that you baked.")
-    poses, to_metres = [], np.diag([metres(stage.scene)] * 3 + [1])
-    for frame in range(stage.scene.frame_end + 1):
-        stage.scene.frame_set(frame)
-        world = to_metres @ np.array(stage.armature.matrix_world)
+    poses, to_metres = [], np.diag([metres(scene)] * 3 + [1])
+    for frame in range(scene.frame_end + 1):
+        scene.frame_set(frame)
+        world = to_metres @ np.array(armature.matrix_world)
         poses.append(world @ matrices(bones, "matrix"))
     lengths = np.array([bone.length for bone in bones])
-    write_posed_bvh(rig, world, lengths, np.array(poses), scene_fps(stage.scene), path)
+    write_posed_bvh(rig, world, lengths, np.array(poses), scene_fps(scene), path)
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Preset:
     label: str
     suffix: str
     conventions: str
-    write: Callable[[Stage, Path], None]
+    write: Callable[[bpy.types.Object, Path], None]
     staging: Staging
 
 
@@ -109,7 +109,7 @@ def export(
     if path.suffix.lower() != preset.suffix:
         path = path.with_name(path.name + preset.suffix)
     require_writable(path)
-    with staged(scene, armature, action, preset.staging) as stage:
-        preset.write(stage, path)
+    with staged(scene, armature, action, preset.staging) as copy:
+        preset.write(copy, path)
     write_events(action.name, events_of(action), action.frame_range, scene_fps(scene), path)
     return path

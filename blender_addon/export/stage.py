@@ -21,14 +21,6 @@ class Staging:
     whole_fps: bool = False  # 29.97 becomes 30, and the action keeps its length in time
 
 
-@dataclass(frozen=True)
-class Stage:
-    """The copy's action starts at frame 0, and the scene's range is the action's."""
-
-    scene: bpy.types.Scene
-    armature: bpy.types.Object
-
-
 class _Copies:
     """Makes copies under their originals' names, and leaves no trace when it is closed."""
 
@@ -58,8 +50,8 @@ class _Copies:
 @contextmanager
 def staged(
     source: bpy.types.Scene, armature: bpy.types.Object, action: bpy.types.Action, staging: Staging
-) -> Iterator[Stage]:
-    """Make the scratch scene the context's scene."""
+) -> Iterator[bpy.types.Object]:
+    """Give the armature's copy. The scratch scene is the context's, and its range is the action's, from frame 0."""
     with ExitStack() as undo:
         scene = bpy.data.scenes.new(action.name)  # the FBX exporter names the clip after its scene
         undo.callback(bpy.data.scenes.remove, scene)
@@ -85,7 +77,7 @@ def staged(
             # This makes the scene's dependency graph active. Only then do its results reach the objects.
             bpy.context.evaluated_depsgraph_get()
             scene.frame_set(0)
-            yield Stage(scene, rig)
+            yield rig
 
 
 def _retime(scene: bpy.types.Scene, source: bpy.types.Scene, action: bpy.types.Action, whole_fps: bool) -> None:

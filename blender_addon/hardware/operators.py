@@ -6,8 +6,7 @@ from typing import Any
 import bpy
 from bpy.props import IntProperty, StringProperty
 
-from kinefuse.app import KinefuseError, hardware
-from kinefuse.app.jobs import Work
+from kinefuse.app import KinefuseError, Work, hardware
 
 from ..common.operators import Hurrying, Reporting, Waiting
 from ..common.paths import resolve
@@ -36,27 +35,22 @@ class _OnBoard(Waiting):
 class KINEFUSE_OT_usb_read(_OnBoard, bpy.types.Operator):
     """Find the board on USB, and read its state and settings"""
 
-    bl_idname = "kinefuse.usb_read"
     bl_label = "Read"
 
 
 class KINEFUSE_OT_usb_write(_OnBoard, bpy.types.Operator):
     """Store these settings in the board, read them back, and see whether it joins the Wi-Fi"""
 
-    bl_idname = "kinefuse.usb_write"
     bl_label = "Write"
 
     def work(self, usb: str, form: KinefuseUsb) -> Work:
-        part = None if form.part == NO_PART else form.part
-        plain = {"port": form.port, "mode": form.mode, "board": form.board}
-        changes = hardware.board_settings(form.host, part, form.wifi, runtime.hardware.password, **plain)
-        return partial(hardware.write_board, usb, changes)
+        typed = {name: getattr(form, name) for name in ("port", "mode", "board", "host", "wifi", "password")}
+        return partial(hardware.write_board, usb, typed | {"part": None if form.part == NO_PART else form.part})
 
 
 class KINEFUSE_OT_usb_blink(_OnBoard, bpy.types.Operator):
     """Flicker this board's LED"""
 
-    bl_idname = "kinefuse.usb_blink"
     bl_label = "Blink"
 
     def work(self, usb: str, _form: KinefuseUsb) -> Work:
@@ -69,7 +63,6 @@ class KINEFUSE_OT_usb_blink(_OnBoard, bpy.types.Operator):
 class KINEFUSE_OT_usb_flash(_OnBoard, bpy.types.Operator):
     """Install the firmware. The board keeps its settings, unless a MicroPython image is given"""
 
-    bl_idname = "kinefuse.usb_flash"
     bl_label = "Flash"
 
     def work(self, usb: str, form: KinefuseUsb) -> Work:
@@ -79,7 +72,6 @@ class KINEFUSE_OT_usb_flash(_OnBoard, bpy.types.Operator):
 class KINEFUSE_OT_usb_calibrate(_OnBoard, bpy.types.Operator):
     """Calibrate the sensor. A tracker is turned by hand and keeps the result; the robot saves it to the file"""
 
-    bl_idname = "kinefuse.usb_calibrate"
     bl_label = "Calibrate Sensor"
 
     def work(self, usb: str, form: KinefuseUsb) -> Work:
@@ -93,7 +85,6 @@ class KINEFUSE_OT_usb_calibrate(_OnBoard, bpy.types.Operator):
 class KINEFUSE_OT_usb_load_calibration(_OnBoard, bpy.types.Operator):
     """Give the tracker the calibration in the file"""
 
-    bl_idname = "kinefuse.usb_load_calibration"
     bl_label = "Load"
 
     def work(self, usb: str, form: KinefuseUsb) -> Work:
@@ -105,14 +96,12 @@ class KINEFUSE_OT_usb_load_calibration(_OnBoard, bpy.types.Operator):
 class KINEFUSE_OT_usb_enough(Hurrying, bpy.types.Operator):
     """End the calibration now, and fit what the poses so far determine"""
 
-    bl_idname = "kinefuse.usb_enough"
     bl_label = "Finish Now"
 
 
 class KINEFUSE_OT_usb_detect_host(Reporting, bpy.types.Operator):
     """Use this computer's address, and the port that it listens on"""
 
-    bl_idname = "kinefuse.usb_detect_host"
     bl_label = "Detect"
     bl_options = {"INTERNAL"}
 
@@ -125,7 +114,6 @@ class KINEFUSE_OT_usb_detect_host(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_wired_tracker(Reporting, bpy.types.Operator):
     """Add a tracker on a serial port, or remove this one"""
 
-    bl_idname = "kinefuse.wired_tracker"
     bl_label = "Add Wired Tracker"
     bl_options = {"UNDO", "INTERNAL"}
 
@@ -143,7 +131,6 @@ class KINEFUSE_OT_wired_tracker(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_blink_tracker(Reporting, bpy.types.Operator):
     """Flicker this tracker's LED, to find it"""
 
-    bl_idname = "kinefuse.blink_tracker"
     bl_label = "Blink"
 
     device: StringProperty(options={"HIDDEN"})

@@ -12,7 +12,6 @@ class KINEFUSE_PT_usb(Folded, bpy.types.Panel):
     """Read and write a tracker's settings."""
 
     bl_label = "USB Set-up"
-    bl_order = 5
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, form, board = self.layout, context.window_manager.kinefuse_usb, runtime.hardware.board
@@ -79,7 +78,6 @@ class KINEFUSE_PT_other_trackers(Folded, bpy.types.Panel):
     """What Connect listens to, beside kinefuse's own trackers."""
 
     bl_label = "Other Trackers"
-    bl_order = 5
 
     def draw(self, context: bpy.types.Context) -> None:
         others = context.scene.kinefuse_trackers

@@ -5,9 +5,7 @@ from collections.abc import Iterator
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, IntProperty, StringProperty
 
-from kinefuse.app import hardware
-from kinefuse.app.capture import DEFAULT_PORT
-from kinefuse.app.plugs import Wanted
+from kinefuse.app import DEFAULT_PORT, Wanted, hardware
 
 from ..common.paths import RELATIVE_PATH
 from ..common.registration import Attached

@@ -2,8 +2,7 @@
 
 import bpy
 
-from kinefuse.app import KinefuseError
-from kinefuse.app.capture import Session
+from kinefuse.app import KinefuseError, Session
 from kinefuse.app.hardware import BoardInfo
 
 SLIMEVR = "SlimeVR"  # its plug's name

@@ -5,17 +5,16 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
+from bpy.props import EnumProperty, FloatProperty, IntProperty, StringProperty
 
-from kinefuse.app import KinefuseError
-from kinefuse.app.jobs import Work
+from kinefuse.app import KinefuseError, Work
 from kinefuse.app.markers import KeyedEmpty, bake_markers, export_markers
 from kinefuse.app.simulator import CLUSTERS, MAX_CAMERAS, PLUG_IN_GAIT, ROOM, SEGMENTS, Survey
 from kinefuse.app.takes import new_take_path
 
 from ..character.armature import find_armature
-from ..common.operators import Browsing, Reporting, Waiting
-from ..common.paths import RELATIVE_PATH, resolve
+from ..common.operators import Reporting, Saving, Waiting
+from ..common.paths import resolve
 from ..common.scenes import metres, reach_frame
 from ..runtime import runtime
 from . import scene_objects
@@ -38,7 +37,6 @@ class _Solving(Waiting):
 class KINEFUSE_OT_bake_markers(_Solving, bpy.types.Operator):
     """Solve the take's markers, with their gaps filled, and key them on new empties"""
 
-    bl_idname = "kinefuse.bake_markers"
     bl_label = "Bake Empties"
     bl_options = {"UNDO"}
 
@@ -54,18 +52,14 @@ class KINEFUSE_OT_bake_markers(_Solving, bpy.types.Operator):
         self.conclude(context, f"Baked {len(empties)} empties", warnings)
 
 
-class KINEFUSE_OT_export_markers(Browsing, _Solving, bpy.types.Operator):
+class KINEFUSE_OT_export_markers(Saving, _Solving, bpy.types.Operator):
     """Solve the take's markers, with their gaps filled, and write them as C3D or CSV"""
 
-    bl_idname = "kinefuse.export_markers"
     bl_label = "Export Markers"
-
-    filepath: StringProperty(subtype="FILE_PATH", options={"SKIP_SAVE", *RELATIVE_PATH})
-    check_existing: BoolProperty(default=True, options={"HIDDEN"})
 
     def suggested(self, context: bpy.types.Context) -> str:
         listed = context.scene.kinefuse.take
-        return self.filepath or f"{bpy.path.clean_name(listed.name) if listed else 'markers'}_solved.c3d"
+        return f"{bpy.path.clean_name(listed.name) if listed else 'markers'}_solved.c3d"
 
     def plan(self, context: bpy.types.Context) -> Work:
         settings = context.scene.kinefuse
@@ -79,7 +73,6 @@ class KINEFUSE_OT_export_markers(Browsing, _Solving, bpy.types.Operator):
 class KINEFUSE_OT_add_markers(Reporting, bpy.types.Operator):
     """Put markers for the simulator on what moves. They are empties, which can be moved and duplicated"""
 
-    bl_idname = "kinefuse.add_markers"
     bl_label = "Add Markers"
     bl_options = {"UNDO"}
 
@@ -111,7 +104,6 @@ class KINEFUSE_OT_add_markers(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_add_marker_cameras(Reporting, bpy.types.Operator):
     """Put a ring of cameras for the simulator around the 3D cursor. They can be moved, duplicated and deleted"""
 
-    bl_idname = "kinefuse.add_marker_cameras"
     bl_label = "Add Cameras"
     bl_options = {"REGISTER", "UNDO"}
 
@@ -125,7 +117,6 @@ class KINEFUSE_OT_add_marker_cameras(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_check_coverage(Waiting, bpy.types.Operator):
     """Play the scene, and find how well the cameras see the markers past all visible meshes"""
 
-    bl_idname = "kinefuse.check_coverage"
     bl_label = "Check Coverage"
     doing = "Checking"
 
@@ -141,7 +132,6 @@ class KINEFUSE_OT_check_coverage(Waiting, bpy.types.Operator):
 class KINEFUSE_OT_simulate_markers(Waiting, bpy.types.Operator):
     """Play the scene, and add the take that the cameras and the markers' IMUs would record"""
 
-    bl_idname = "kinefuse.simulate_markers"
     bl_label = "Simulate Take"
     bl_options = {"UNDO"}
     doing = "Simulating"

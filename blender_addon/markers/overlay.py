@@ -1,14 +1,10 @@
 """Draw the coverage in the viewport: each marker's path in the colour of how it is seen, and the lines of sight."""
 
-from contextlib import ExitStack
-
 import bpy
-import gpu
-from gpu_extras.batch import batch_for_shader
 
 from kinefuse.app.simulator import FIXED, GLIMPSED, HIDDEN, SAFE
 
-from ..common.registration import add_overlay
+from ..common.drawing import draw_lines
 from ..runtime import runtime
 
 # They differ in brightness too, for those who cannot tell red from green. The icons are the panel's legend.
@@ -28,18 +24,9 @@ def _draw() -> None:
         return
     names = {one.name for one in context.selected_objects} & set(survey.coverage.markers)
     sights = survey.sights(scene.frame_current, names or set(survey.coverage.markers[:1]))
-    shader = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
-    gpu.state.blend_set("ALPHA")
-    shader.bind()
-    shader.uniform_float("viewportSize", (context.region.width, context.region.height))
-    for ends, colour, width in ((sights, SIGHT, 1), *((survey.paths[one], GRADES[one][1], 2) for one in GRADES)):
-        if len(ends):
-            shader.uniform_float("lineWidth", width * context.preferences.system.ui_scale)
-            shader.uniform_float("color", colour)
-            batch_for_shader(shader, "LINES", {"pos": ends}).draw(shader)
-    gpu.state.blend_set("NONE")
+    draw_lines(sights, SIGHT, 1)
+    for grade, (_, colour, _) in GRADES.items():
+        draw_lines(survey.paths[grade], colour, 2)
 
 
-def install(undo: ExitStack) -> None:
-    """Start drawing."""
-    add_overlay(undo, _draw, "POST_VIEW")
+OVERLAY = _draw, "POST_VIEW"

@@ -14,7 +14,6 @@ class KINEFUSE_PT_markers(Folded, bpy.types.Panel):
     """Solve the chosen take's markers."""
 
     bl_label = "Markers"
-    bl_order = 5
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings = self.layout, context.scene.kinefuse_markers

@@ -7,10 +7,9 @@ from dataclasses import replace
 import bpy
 import numpy as np
 
-from kinefuse.app import Array, KinefuseError
-from kinefuse.app.capture import MAX_HEIGHT, MIN_HEIGHT
+from kinefuse.app import MAX_HEIGHT, MIN_HEIGHT, Array, KinefuseError
 from kinefuse.app.markers import RATES
-from kinefuse.app.simulator import CLEARANCE, Optics, SceneMarker, Shot, Sightlines, camera_poses, stage_of
+from kinefuse.app.simulator import CLEARANCE, Optics, Shot, Sightlines, camera_poses, stage_of
 
 from ..common.scenes import metres, scene_fps
 from .scene_objects import wearer_of
@@ -35,7 +34,7 @@ def read_shot(context: bpy.types.Context) -> Shot:
     markers = [marker for group in groups.values() for marker in group]
     eyes = np.array([camera.position for camera in optics.cameras]) / metres(scene)
     matrices, clear = map(np.array, zip(*_played(context, frames, markers, eyes), strict=True))
-    bodies = {name: [SceneMarker(one.name, one.kinefuse_marker.imu) for one in group] for name, group in groups.items()}
+    bodies = {name: {one.name: one.kinefuse_marker.imu for one in group} for name, group in groups.items()}
     stage = stage_of(bodies, matrices.swapaxes(0, 1), metres(scene), fps, settings.seed)
     return Shot(stage, optics, Sightlines(fps, clear), frames[0], metres(scene), _height(scene, markers))
 

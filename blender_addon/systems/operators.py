@@ -27,7 +27,6 @@ class _Adding(Reporting):
 class KINEFUSE_OT_add_source(_Adding, bpy.types.Operator):
     """Take in another tracking system. It aligns itself with the others while the performer moves"""
 
-    bl_idname = "kinefuse.add_source"
     bl_label = "Add Source"
     bl_options = {"UNDO"}
 
@@ -37,7 +36,6 @@ class KINEFUSE_OT_add_source(_Adding, bpy.types.Operator):
 class KINEFUSE_OT_add_output(_Adding, bpy.types.Operator):
     """Send the live pose to another program"""
 
-    bl_idname = "kinefuse.add_output"
     bl_label = "Add Output"
     bl_options = {"UNDO"}
 
@@ -47,7 +45,6 @@ class KINEFUSE_OT_add_output(_Adding, bpy.types.Operator):
 class KINEFUSE_OT_remove_plug(Reporting, bpy.types.Operator):
     """Remove this source or output"""
 
-    bl_idname = "kinefuse.remove_plug"
     bl_label = "Remove"
     bl_options = {"UNDO"}
 
@@ -64,7 +61,6 @@ class KINEFUSE_OT_remove_plug(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_start_plugs(Reporting, bpy.types.Operator):
     """Start the sources and outputs that are not running"""
 
-    bl_idname = "kinefuse.start_plugs"
     bl_label = "Start"
 
     def run(self, context: bpy.types.Context) -> None:
@@ -82,7 +78,6 @@ def _arrange(context: bpy.types.Context, part: str, key: str, value: Any, *, rem
 class KINEFUSE_OT_set_priority(Reporting, bpy.types.Operator):
     """Where two systems track the same body part, the higher priority wins. Equal ones are blended"""
 
-    bl_idname = "kinefuse.set_priority"
     bl_label = "Priority"
 
     system: StringProperty(options={"HIDDEN"})
@@ -95,7 +90,6 @@ class KINEFUSE_OT_set_priority(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_set_limb(Reporting, bpy.types.Operator):
     """Say where this device sits. Its system is then aligned anew"""
 
-    bl_idname = "kinefuse.set_limb"
     bl_label = "Body Part"
 
     source: StringProperty(options={"HIDDEN"})  # "system/sensor"
@@ -116,7 +110,6 @@ class KINEFUSE_OT_set_limb(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_forget_alignment(Reporting, bpy.types.Operator):
     """Drop what was learned about where this system stands. It is aligned anew as the performer moves"""
 
-    bl_idname = "kinefuse.forget_alignment"
     bl_label = "Forget Alignment"
 
     system: StringProperty(options={"HIDDEN"})
@@ -128,7 +121,6 @@ class KINEFUSE_OT_forget_alignment(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_forget_all_alignments(Reporting, bpy.types.Operator):
     """Remove the alignments, priorities and body parts that are saved in this scene"""
 
-    bl_idname = "kinefuse.forget_all_alignments"
     bl_label = "Forget All Alignments"
     bl_options = {"UNDO"}
 

@@ -1,20 +1,14 @@
 """Draw each system's sensors over the viewport, where its alignment puts them."""
 
-from contextlib import ExitStack
-
-import blf
 import bpy
-import gpu
 import numpy as np
-from gpu_extras.batch import batch_for_shader
 
-from ..common.registration import add_overlay
+from ..common.drawing import draw_lines, draw_text
 from ..runtime import runtime
 
 COLOUR_SETS = (4, 9, 3, 5, 2, 7, 6, 1)  # of the theme's, which have icons to match: blue, yellow, green, pink...
 UNPLACED = 0.35  # the opacity of a system that is still in its own frame
 _DIAMOND = 4 * np.array([(1, 0), (0, 1), (0, 1), (-1, 0), (-1, 0), (0, -1), (0, -1), (1, 0)])  # lines, in pixels
-_FONT = 0
 
 
 def colour_set(system: str) -> int:
@@ -29,7 +23,6 @@ def _draw() -> None:
         return
     size, scale = np.array([context.region.width, context.region.height]), context.preferences.system.ui_scale
     clip_from_world = np.array(context.region_data.perspective_matrix)
-    shader = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
     for sketch in sketches:
         clip = sketch.points @ clip_from_world[:, :3].T + clip_from_world[:, 3]
         ahead = clip[:, 3] > 1e-3
@@ -38,22 +31,10 @@ def _draw() -> None:
         lines = pixels[ahead, None] + scale * _DIAMOND, pixels[bones[ahead[bones].all(1)]]
         theme = context.preferences.themes[0].bone_color_sets[colour_set(sketch.system.name) - 1]
         colour = (*theme.select, 1 if sketch.system.world_from_system else UNPLACED)
-        gpu.state.blend_set("ALPHA")
-        shader.bind()
-        shader.uniform_float("viewportSize", size.tolist())
-        shader.uniform_float("lineWidth", 2 * scale)
-        shader.uniform_float("color", colour)
-        if ends := [(x, y, 0) for part in lines for x, y in part.reshape(-1, 2).tolist()]:
-            batch_for_shader(shader, "LINES", {"pos": ends}).draw(shader)
-        blf.size(_FONT, 11 * scale)
-        blf.color(_FONT, *colour)
+        draw_lines([(x, y, 0) for part in lines for x, y in part.reshape(-1, 2).tolist()], colour, 2)
         for sensor, (x, y), visible in zip(sketch.sensors, pixels, ahead, strict=True):
             if visible and sensor in sketch.system.seats:
-                blf.position(_FONT, x + 8 * scale, y - 4 * scale, 0)
-                blf.draw(_FONT, sensor)
-    gpu.state.blend_set("NONE")
+                draw_text(sensor, (x + 8 * scale, y - 4 * scale), 11 * scale, colour)
 
 
-def install(undo: ExitStack) -> None:
-    """Start drawing."""
-    add_overlay(undo, _draw)
+OVERLAY = _draw, "POST_PIXEL"

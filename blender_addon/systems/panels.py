@@ -21,7 +21,6 @@ class KINEFUSE_PT_systems(Folded, bpy.types.Panel):
     """Other tracking systems, and programs that take the pose."""
 
     bl_label = "Other Systems"
-    bl_order = 5
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings, status = self.layout, context.scene.kinefuse_systems, _status(context)
@@ -29,9 +28,8 @@ class KINEFUSE_PT_systems(Folded, bpy.types.Panel):
         row = layout.row(align=True)
         row.operator_menu_enum("kinefuse.add_source", "kind", text="Source", icon="ADD")
         row.operator_menu_enum("kinefuse.add_output", "kind", text="Output", icon="ADD")
-        own = {
-            index: plug for index, plug in enumerate(settings.plugs) if plug.capture == context.scene.kinefuse.capture
-        }
+        capture = context.scene.kinefuse.capture
+        own = {index: plug for index, plug in enumerate(settings.plugs) if plug.capture == capture}
         for index, plug in own.items():
             _draw_plug(context, layout.box().column(align=True), plug, index)
         if not own:
@@ -54,9 +52,8 @@ def _draw_plug(context: bpy.types.Context, layout: bpy.types.UILayout, plug: Kin
     if plug.kind not in KINDS:
         paragraph(context, layout, "This kind is from a newer kinefuse. Update kinefuse.", alert=True)
         return
-    if plug.enabled and any(
-        one.enabled and one.key == plug.key for one in context.scene.kinefuse_systems.plugs[:index]
-    ):
+    earlier = context.scene.kinefuse_systems.plugs[:index]
+    if plug.enabled and any(one.enabled and one.key == plug.key for one in earlier):
         paragraph(context, layout, "Another one has this name. Rename it.", alert=True)
     elif problem := runtime.systems.plugs.problems.get(plug.key):
         paragraph(context, layout, problem, alert=True)

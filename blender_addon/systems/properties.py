@@ -6,8 +6,8 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, IntProperty, StringProperty
 
-from kinefuse.app.capture import LOOPBACK, MAIN
-from kinefuse.app.plugs import Wanted
+from kinefuse.app import LOOPBACK, Wanted
+from kinefuse.app.capture import MAIN
 from kinefuse.app.systems import DEFAULT_RATE, KINDS, MAX_NAME, MAX_RATE, SOURCES, VRCHAT_COUNTS, VRCHAT_HEAD
 
 from ..common.registration import Attached

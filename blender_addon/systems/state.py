@@ -4,8 +4,7 @@ import json
 
 import bpy
 
-from kinefuse.app import require_version
-from kinefuse.app.capture import Session
+from kinefuse.app import Session, require_version
 from kinefuse.app.plugs import PlugSet
 from kinefuse.app.systems import Sketch, read_arrangements, sketches
 

@@ -7,9 +7,8 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 
-from kinefuse.app import KinefuseError
+from kinefuse.app import Job, KinefuseError, Work
 from kinefuse.app.baking import SIDES, Baked, Order
-from kinefuse.app.jobs import Job, Work
 from kinefuse.app.takes import batch_in
 
 from ..character.armature import ARMATURE_ARGUMENT, find_armature
@@ -27,6 +26,7 @@ from .properties import BakeOptions, Trim
 class Baking(Waiting):
     """A mix-in for operators that end in new actions."""
 
+    bl_options = {"UNDO"}
     _target = 0  # its session_uid
 
     def order(self: Any, scene: bpy.types.Scene, take: str) -> Order:
@@ -67,9 +67,7 @@ class Baking(Waiting):
 class KINEFUSE_OT_bake_take(Baking, Trim, BakeOptions, bpy.types.Operator):
     """Solve the take and key it on the character, as a new action"""
 
-    bl_idname = "kinefuse.bake_take"
     bl_label = "Bake"
-    bl_options = {"UNDO"}
 
     take: StringProperty(
         name="Take", description="A take file, a take folder or a BVH file; if empty, the list's", options={"SKIP_SAVE"}
@@ -86,9 +84,7 @@ class KINEFUSE_OT_bake_take(Baking, Trim, BakeOptions, bpy.types.Operator):
 class KINEFUSE_OT_bake_again(Baking, bpy.types.Operator):
     """Bake the action's take into a new action, with the feet planted where the markers now say"""
 
-    bl_idname = "kinefuse.bake_again"
     bl_label = "Bake Again"
-    bl_options = {"UNDO"}
 
     def plan(self, context: bpy.types.Context) -> Work:
         armature = find_armature(context)
@@ -101,7 +97,6 @@ class KINEFUSE_OT_bake_again(Baking, bpy.types.Operator):
 class KINEFUSE_OT_edit_contact(Reporting, bpy.types.Operator):
     """Plant a foot from the playhead on, or delete the chosen marker"""
 
-    bl_idname = "kinefuse.edit_contact"
     bl_label = "Contact"
     bl_options = {"UNDO", "INTERNAL"}
 
@@ -120,9 +115,7 @@ class KINEFUSE_OT_edit_contact(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_batch(Baking, BakeOptions, bpy.types.Operator):
     """Bake every take in a folder onto one character, and export each"""
 
-    bl_idname = "kinefuse.batch"
     bl_label = "Bake a Folder"
-    bl_options = {"UNDO"}
 
     folder: StringProperty(name="Takes", description="Holds take files, take folders or BVH files")
     output: StringProperty(name="Output", description="The folder to export to; if empty, nothing is exported")

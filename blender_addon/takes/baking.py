@@ -8,10 +8,8 @@ import bpy
 
 from kinefuse.app import KinefuseError
 from kinefuse.app.baking import Baked, Baker, KeyedBone, Order
-from kinefuse.app.character import Retargeter
 
-from ..character.armature import read_rig
-from ..character.properties import style_of
+from ..character.armature import retargeter_for
 from ..common import actions
 from ..common.scenes import is_prop, metres, reach_frame
 from . import footsteps
@@ -28,12 +26,13 @@ def baker_for(target: bpy.types.Object, order: Order) -> Baker:
     if is_prop(target):
         return Baker(order, target.rotation_mode)
     bones = [
-        KeyedBone(bone.name, bone.path_from_id(), bone.rotation_mode, bone.bone.use_connect, frozenset(bone.keys()))
+        KeyedBone(bone.name, bone.path_from_id(), bone.rotation_mode, bone.bone.use_connect)
         for bone in target.pose.bones
     ]
     scale = max(target.matrix_world.median_scale * metres(bpy.context.scene), 1e-9)
-    retargeter = Retargeter(read_rig(target), style_of(target))
-    return Baker(replace(order, skeleton=skeleton_id(target)), target.rotation_mode, retargeter, bones, scale)
+    return Baker(
+        replace(order, skeleton=skeleton_id(target)), target.rotation_mode, retargeter_for(target), bones, scale
+    )
 
 
 def require_editable(target: bpy.types.Object) -> None:

@@ -7,22 +7,10 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, StringProperty
 
-from kinefuse.app import KinefuseError
-from kinefuse.app.capture import MAX_HEIGHT
-from kinefuse.app.jobs import Work
-from kinefuse.app.takes import (
-    ACCEL_UNITS,
-    GYRO_UNITS,
-    MAX_RATE,
-    NO_PART,
-    TIME_UNITS,
-    Imported,
-    import_logs,
-    short_names,
-)
+from kinefuse.app import MAX_HEIGHT, KinefuseError, Work, takes
 
 from ..common.operators import Browsing, Waiting
-from ..common.paths import RELATIVE_PATH, resolve
+from ..common.paths import resolve
 from ..common.widgets import SEGMENT_ITEMS
 
 FOUND = "FOUND"
@@ -39,21 +27,20 @@ def _unit(name: str, units: dict[str, float]) -> Any:
 class KinefuseAssignment(bpy.types.PropertyGroup):
     """A log's body part. Its `name` is the log's."""
 
-    segment: EnumProperty(items=[(NO_PART, "Leave Out", ""), *SEGMENT_ITEMS])
+    segment: EnumProperty(items=[(takes.NO_PART, "Leave Out", ""), *SEGMENT_ITEMS])
 
 
-class _Importing(Waiting):
+class _Importing(Browsing, Waiting):
     """Reads the logs, and lists the new take."""
 
     doing = "Importing"
-    filepath: StringProperty(subtype="FILE_PATH", options=RELATIVE_PATH)
     height: FloatProperty(name="Height (m)", min=0, max=MAX_HEIGHT, step=1, description="At 0, it is estimated")
     rate: FloatProperty(
-        name="Rate (Hz)", min=0, max=MAX_RATE, description="Only for logs that have no times", options=_ONCE
+        name="Rate (Hz)", min=0, max=takes.MAX_RATE, description="Only for logs that have no times", options=_ONCE
     )
-    time_unit: _unit("Time", TIME_UNITS)
-    gyro_unit: _unit("Gyro", GYRO_UNITS)
-    accel_unit: _unit("Accelerometer", ACCEL_UNITS)
+    time_unit: _unit("Time", takes.TIME_UNITS)
+    gyro_unit: _unit("Gyro", takes.GYRO_UNITS)
+    accel_unit: _unit("Accelerometer", takes.ACCEL_UNITS)
     columns: StringProperty(
         name="Columns", description="Only for logs that have no header: t,ax,ay,az,gx,gy,gz", options=_ONCE
     )
@@ -69,10 +56,10 @@ class _Importing(Waiting):
         hints |= {"start": 0} if self.together else {}
         hints |= {"assign": {one.name: one.segment for one in self.assign}} if self.assign else {}
         folder, ask = context.scene.kinefuse.takes_folder(), not bpy.app.background
-        return partial(import_logs, resolve(self.filepath), folder, hints, self.height, ask)
+        return partial(takes.import_logs, resolve(self.filepath), folder, hints, self.height, ask)
 
-    def finish(self, context: bpy.types.Context, result: Imported | dict[str, str]) -> None:
-        if isinstance(result, Imported):
+    def finish(self, context: bpy.types.Context, result: takes.Imported | dict[str, str]) -> None:
+        if isinstance(result, takes.Imported):
             context.scene.kinefuse.add_take(result.path)
             self.tell(result.summary, result.warnings)
         else:
@@ -81,10 +68,9 @@ class _Importing(Waiting):
             bpy.ops.kinefuse.confirm_parts("INVOKE_DEFAULT", assign=assign, **options)
 
 
-class KINEFUSE_OT_import_recording(Browsing, _Importing, bpy.types.Operator):
+class KINEFUSE_OT_import_recording(_Importing, bpy.types.Operator):
     """Import the logs of x-IMU3, Xsens, Movella DOT, phyphox or a home-made logger: a folder, a zip or one file"""
 
-    bl_idname = "kinefuse.import_recording"
     bl_label = "Import Recording"
     bl_options = {"UNDO"}
 
@@ -92,7 +78,6 @@ class KINEFUSE_OT_import_recording(Browsing, _Importing, bpy.types.Operator):
 class KINEFUSE_OT_confirm_parts(_Importing, bpy.types.Operator):
     """Check the body parts that the trackers' motion suggests"""
 
-    bl_idname = "kinefuse.confirm_parts"
     bl_label = "Where Were the Trackers?"
     bl_options = {"UNDO", "INTERNAL"}
 
@@ -100,18 +85,17 @@ class KINEFUSE_OT_confirm_parts(_Importing, bpy.types.Operator):
         return context.window_manager.invoke_props_dialog(self, width=360, confirm_text="Import")
 
     def draw(self, _context: bpy.types.Context) -> None:
-        proposed = any(one.segment != NO_PART for one in self.assign)
-        self.layout.label(
-            text="Their motion suggests these. Correct any that is wrong." if proposed else "Pick each one's part."
-        )
-        for one, name in zip(self.assign, short_names(one.name for one in self.assign).values(), strict=True):
+        proposed = any(one.segment != takes.NO_PART for one in self.assign)
+        advice = "Their motion suggests these. Correct any that is wrong." if proposed else "Pick each one's part."
+        self.layout.label(text=advice)
+        for one, name in zip(self.assign, takes.short_names(one.name for one in self.assign).values(), strict=True):
             row = self.layout.row()
             row.label(text=name, translate=False)
             row.prop(one, "segment", text="")
 
 
 def _menu_entry(menu: bpy.types.Menu, _context: bpy.types.Context) -> None:
-    menu.layout.operator(KINEFUSE_OT_import_recording.bl_idname, text="Sensor Logs (kinefuse)")
+    menu.layout.operator("kinefuse.import_recording", text="Sensor Logs (kinefuse)")
 
 
 def install(undo: ExitStack) -> None:

@@ -4,15 +4,14 @@ from functools import partial
 from pathlib import Path
 
 import bpy
-from bpy.props import EnumProperty, StringProperty
+from bpy.props import EnumProperty
 
-from kinefuse.app import KinefuseError, Motion
-from kinefuse.app.jobs import Work
+from kinefuse.app import KinefuseError, Motion, Work
 from kinefuse.app.takes import motion_of, recording_at, takes_in, write_report
 
 from ..character.armature import find_armature
 from ..common.operators import Browsing, Changing, Reporting, Waiting
-from ..common.paths import RELATIVE_PATH, resolve
+from ..common.paths import resolve
 from ..common.scenes import scene_fps
 from ..runtime import runtime
 from .player import take_time
@@ -21,11 +20,8 @@ from .player import take_time
 class KINEFUSE_OT_add_take(Browsing, Reporting, bpy.types.Operator):
     """Add a take file, a take folder or a BVH file to the list"""
 
-    bl_idname = "kinefuse.add_take"
     bl_label = "Add Take"
     bl_options = {"UNDO"}
-
-    filepath: StringProperty(subtype="FILE_PATH", options=RELATIVE_PATH)
 
     def run(self, context: bpy.types.Context) -> None:
         path = resolve(self.filepath)
@@ -37,7 +33,6 @@ class KINEFUSE_OT_add_take(Browsing, Reporting, bpy.types.Operator):
 class KINEFUSE_OT_find_takes(Reporting, bpy.types.Operator):
     """Add the takes in the takes folder that the list lacks, such as one that a crash cut short"""
 
-    bl_idname = "kinefuse.find_takes"
     bl_label = "Recover Takes"
     bl_options = {"UNDO"}
 
@@ -52,7 +47,6 @@ class KINEFUSE_OT_find_takes(Reporting, bpy.types.Operator):
 class KINEFUSE_OT_edit_take(Changing, Reporting, bpy.types.Operator):
     """Change the chosen take in the list. Its file stays as it is"""
 
-    bl_idname = "kinefuse.edit_take"
     bl_label = "Edit Take"
     bl_options = {"UNDO"}
 
@@ -92,7 +86,6 @@ class KINEFUSE_OT_edit_take(Changing, Reporting, bpy.types.Operator):
 class KINEFUSE_OT_play_take(Waiting, bpy.types.Operator):
     """Show the take on the character at the playhead, with no keys. Press again to stop"""
 
-    bl_idname = "kinefuse.play_take"
     bl_label = "Play"
 
     def run(self, context: bpy.types.Context) -> set[str] | None:
@@ -127,7 +120,6 @@ def _animate(context: bpy.types.Context, frame: int, *, playing: bool) -> None:
 class KINEFUSE_OT_report_take(Waiting, bpy.types.Operator):
     """Plot how well each tracker worked, in a page beside the take, and open it"""
 
-    bl_idname = "kinefuse.report_take"
     bl_label = "Quality Report"
 
     def plan(self, context: bpy.types.Context) -> Work:

@@ -27,9 +27,8 @@ class KINEFUSE_UL_contacts(bpy.types.UIList):
     def draw_item(
         self, _context: Any, layout: bpy.types.UILayout, _data: Any, marker: Any, _icon: int, _owner: Any, _active: str
     ) -> None:
-        layout.label(
-            text=marker.name, icon="TRIA_DOWN_BAR" if marker.name.endswith("down") else "TRIA_UP", translate=False
-        )
+        icon = "TRIA_DOWN_BAR" if marker.name.endswith("down") else "TRIA_UP"
+        layout.label(text=marker.name, icon=icon, translate=False)
         layout.prop(marker, "frame", text="")
 
 

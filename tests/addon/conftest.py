@@ -1,7 +1,7 @@
 """A test of the add-on is a function in scenarios/, and a test here that calls `blender("module.function", ...)`.
 
-`blender` is the oldest one, with the cameras' zip. A test that is marked `smoke` also runs in the newest, which has
-the plain zip.
+`blender` is the oldest one, with the cameras' zip. The marks `smoke` and `newest` choose the newest too, or instead,
+and that has the plain zip. scenarios/scene.py has what scenarios share.
 """
 
 import functools
@@ -19,8 +19,8 @@ OLDEST, NEWEST = BLENDERS
 
 def pytest_generate_tests(metafunc):
     if "series" in metafunc.fixturenames:
-        smoke = metafunc.definition.get_closest_marker("smoke")
-        wanted = [OLDEST] if not smoke else [NEWEST] if smoke.kwargs.get("only") else [OLDEST, NEWEST]
+        marks = {mark.name for mark in metafunc.definition.iter_markers()}
+        wanted = [OLDEST, NEWEST] if "smoke" in marks else [NEWEST] if "newest" in marks else [OLDEST]
         metafunc.parametrize("series", [pytest.param(one, marks=pytest.mark.xdist_group(one)) for one in wanted])
 
 
@@ -35,8 +35,7 @@ def blenders(tmp_path_factory):
         return made[-1]
 
     yield of
-    for one in made:
-        one.close()
+    assert not any([one.close() for one in made]), "Blender ends in good order"  # noqa: C419
 
 
 @pytest.fixture

@@ -24,6 +24,6 @@ def test_the_vision_zip_sets_a_camera_up_and_a_tag_moves_a_blender_camera(blende
     assert all((tmp_path / f"{sheet}.pdf").read_bytes().startswith(b"%PDF") for sheet in ("BOARD", "BODY"))
 
 
-@pytest.mark.smoke(only=True)
+@pytest.mark.newest
 def test_the_plain_zip_says_where_cameras_are_to_be_had(blender):
     blender("cameras.without_opencv")

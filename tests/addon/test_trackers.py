@@ -28,7 +28,7 @@ def test_a_board_is_set_up_from_the_panel_and_the_password_is_stored_nowhere_els
     assert holders == {tmp_path / "tracker/about.json", tmp_path / "tracker/flash/kinefuse.json"}
 
 
-@pytest.mark.smoke(only=True)
+@pytest.mark.newest
 def test_slimevr_trackers_drive_the_mannequin(blender, tmp_path):
     with cable(tmp_path / "port"):
         blender("trackers.slimevr", tmp_path / "port")

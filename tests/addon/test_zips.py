@@ -9,7 +9,7 @@ from packaging import tags
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name, parse_wheel_filename
 
-from build_addon import PLATFORMS, build
+from build_addon import PLATFORMS, build, this_platform
 from tooling import environments
 
 SYSTEMS = {
@@ -21,14 +21,14 @@ SYSTEMS = {
 NOT_BUNDLED = {"numpy", "lz4", "zstandard"}  # Blender brings the first, and takes are not compressed
 
 
-def check(archive, target):
+def check(archive, target, validators):
     """Blender's validator passes it, and each of Blender's Pythons finds one fitting wheel for all that it needs."""
-    for series, python in environments.BLENDERS.items():
-        blender = environments.program(environments.TOOLS / f"blender-{series}", "python")
+    for blender in validators:
         (validator,) = blender.parents[1].glob("**/bl_pkg/cli/blender_ext.py")
         done = subprocess.run([blender, validator, "validate", archive], capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
 
+    for python in environments.BLENDERS.values():
         (system, platforms), version = SYSTEMS[target], tuple(map(int, python.split(".")))
         fitting = {*tags.cpython_tags(version, None, platforms), *tags.compatible_tags(version, None, platforms)}
         with zipfile.ZipFile(archive) as opened:
@@ -37,6 +37,7 @@ def check(archive, target):
             chosen = {path: wheel for path, wheel in wheels.items() if fitting & wheel[3]}
             versions = {name: version for name, version, _, _ in chosen.values()}
             assert manifest["platforms"] == [target]
+            assert ("camera" in manifest["permissions"]) == ("vision" in archive.name)
             assert len(versions) == len(chosen) and set(versions) == {wheel[0] for wheel in wheels.values()}
             for path in chosen:
                 for needed in requirements(opened.read(path)):
@@ -51,6 +52,13 @@ def requirements(wheel):
         return [Requirement(line) for line in email.message_from_bytes(opened.read(name)).get_all("Requires-Dist", [])]
 
 
+@pytest.mark.smoke
+def test_this_platforms_zips_are_valid_and_have_the_right_wheels(blenders, series):
+    check(blenders(series).archive, this_platform(), [blenders(series).python])
+
+
+@pytest.mark.release
+@pytest.mark.parametrize("vision", [False, True])
 @pytest.mark.parametrize("target", PLATFORMS)
-def test_each_platforms_zip_is_valid_and_has_the_right_wheels(tmp_path, target):
-    check(build(target, tmp_path), target)
+def test_each_platforms_zips_are_valid_and_have_the_right_wheels(tmp_path, target, vision):
+    check(build(target, tmp_path, vision=vision), target, map(environments.blender, environments.BLENDERS))

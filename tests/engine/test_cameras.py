@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from kinefuse import read_take
-from kinefuse.engine import camera_tasks, cameras
+from kinefuse.engine import camera_worker, cameras
 from kinefuse.engine.camera_worker import Worker
 from kinefuse.engine.cameras import Cameras
 from kinefuse.engine.client import CaptureClient
@@ -128,17 +128,17 @@ def test_an_unplugged_camera_is_reported_and_then_opened_again(monkeypatch):
             yield Frame(0.0, room_picture())
             raise KinefuseError("It was unplugged.")
 
-    def answer(**fields):
+    def answer(fields):
         answers.append(fields["warning"] or list(fields["rows"]))
         if len(answers) == 3:
             raise BrokenPipeError
 
     answers = []
-    for name, standin in {"open_feed": lambda *_: Flaky(), "_answer": answer, "RETRY": 0}.items():
-        monkeypatch.setattr(camera_tasks, name, standin)
+    for name, standin in {"open_feed": lambda *_: Flaky(), "RETRY": 0}.items():
+        monkeypatch.setattr(camera_worker, name, standin)
     monkeypatch.delattr("os.nice", raising=False)
     with pytest.raises(BrokenPipeError):
-        camera_tasks._spot(ROOM.to_json(), "front", "0", None, 0.0)
+        camera_worker._spot(answer, ROOM.to_json(), "front", "0", None, 0.0)
     assert answers == [["front/tag1"], "front: It was unplugged.", ["front/tag1"]]
 
 

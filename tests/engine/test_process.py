@@ -1,5 +1,6 @@
 """The real capture process, over loopback UDP."""
 
+import pickle
 import signal
 import subprocess
 import sys
@@ -73,13 +74,18 @@ def test_a_recording_outlives_a_frozen_and_then_killed_parent(tmp_path):
     CaptureClient("127.0.0.1", port).close()
 
 
-def test_a_reply_never_overtakes_the_status_that_shows_its_command(tmp_path, monkeypatch):
-    with (sent := tmp_path / "sent").open("w") as file:
-        monkeypatch.setattr(sys, "stdout", file)
-        with (outbox := Outbox())._changed:  # its thread does not get to run in between
-            outbox.post(status=1, reply=1)
-            outbox.post(status=2)
-        assert wait_for(sent.read_text).splitlines() == ["status 2", "reply 1"]
+def test_a_reply_never_overtakes_the_status_that_shows_its_command():
+    sent = []
+    with (outbox := Outbox(sent.append))._changed:  # its thread does not get to run in between
+        outbox.post(status=1, reply=1)
+        outbox.post(status=2)
+    wait_for(lambda: len(sent) == 2)
+    assert [(kind, pickle.loads(message)) for kind, message in sent] == [("status", 2), ("reply", 1)]
+
+
+def test_only_listed_commands_are_obeyed():
+    with CaptureClient("127.0.0.1", 0) as client, pytest.raises(KinefuseError, match="'step' is no command"):
+        client._call("main", "step", measurements=[], now=0)
 
 
 def test_a_port_in_use_reaches_the_caller():

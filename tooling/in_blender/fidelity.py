@@ -1,14 +1,17 @@
 """How closely a baked character, as Blender evaluates it, moves like the solved body."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 import bpy
 import numpy as np
 
-from kinefuse import Motion, read_take, solve
+from kinefuse import Motion
+from kinefuse.app.takes import motion_of
 from kinefuse.arrays import Array
 from kinefuse.body.skeleton import INDEX, SIDES
 from kinefuse.geometry.rotations import Z, angle_between, cross, inverse, kabsch, length, to_rotvec, unit
+from kinefuse.progress import unheard
 from tooling.in_blender.characters import Character
 
 SAMPLES = 200
@@ -26,12 +29,12 @@ def fingerprint(armature: bpy.types.Object) -> object:
     return bones, armature.matrix_basis.copy(), sorted(armature.keys()), sorted(bpy.data.objects.keys())
 
 
-def measure(character: Character, motion: Motion) -> dict[str, float]:
+def measure(character: Character, motion: Motion, samples: int) -> dict[str, float]:
     """The figures of a character that has just had `motion` baked onto it."""
     scene, armature = bpy.context.scene, character.armature
     motion = motion.at_rate(scene.render.fps)
     bones = [armature.pose.bones[name] for name in character.bones]
-    frames = np.linspace(0, len(motion) - 2, SAMPLES).astype(int)[:, None] + (0, 1)
+    frames = np.linspace(0, len(motion) - 2, samples).astype(int)[:, None] + (0, 1)
 
     def posed(frame: int) -> Array:
         scene.frame_set(scene.frame_start + frame)
@@ -61,13 +64,13 @@ def measure(character: Character, motion: Motion) -> dict[str, float]:
     }
 
 
-def survey(cast: Iterable[Character], take: str) -> dict[str, dict[str, float]]:
+def survey(cast: Iterable[Character], take: str, samples: int = SAMPLES) -> dict[str, dict[str, float]]:
     """Bake `take` onto each character with no help, and measure it."""
-    motion, results = solve(read_take(take)).motion, {}
+    motion, results = motion_of(bpy.context.scene.kinefuse.request(Path(take).resolve()), unheard)[0], {}
     for character in cast:
         before = fingerprint(character.armature)
         bpy.ops.kinefuse.bake_take(take=take, armature=character.armature.name)
-        results[character.label] = measure(character, motion)
+        results[character.label] = measure(character, motion, samples)
         if fingerprint(character.armature) != before:
             raise AssertionError(f"baking changed {character.label}")
     return results

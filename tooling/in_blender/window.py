@@ -171,16 +171,23 @@ def flow(archive: str, pictures: Path, folder: Path) -> Steps:
     yield from until(lambda: session.status.seconds > 20 and session.client.pose().contacts[0, :2].max() < 0.01)
     yield from _picture(pictures / "capture.png")
     yield from click("stop")
-    yield from _key("END", shift=True, alt=True)
-    yield from until(lambda: session.status.phase == "live" and abs(session.client.pose().root[0, :2]).max() < 0.3)
+    yield from until(lambda: session.status.phase == "live")
+    for _ in range(20):  # on a slow screen, the performer may have walked on by the next turn
+        yield from _key("END", shift=True, alt=True)
+        if abs(session.client.pose().root[0, :2]).max() < 0.3:
+            break
+    else:
+        raise AssertionError("the shortcut does not reset the position")
     yield from click("disconnect")
     yield from until(lambda: _hips().length == 0)
 
-    yield from click("bake_take", 0.45)
-    yield from until(lambda: runtime.job)
+    with bpy.context.temp_override(**_place()):
+        bpy.ops.kinefuse.bake_take("INVOKE_DEFAULT", solve_again=True)
+    yield from until(lambda: runtime.job and runtime.job.share)
     yield from _key("ESC")
     yield from until(lambda: not runtime.job and not bpy.data.actions)
     yield from click("play_take", 0.2)
+    yield from until(lambda: runtime.job)  # a button never waits for its work
     yield from until(lambda: player.playing and bpy.context.scene.frame_current > 30)
     yield from click("bake_take", 0.45)
     yield from until(lambda: bpy.data.actions and not player.playing)
@@ -205,6 +212,10 @@ def flow(archive: str, pictures: Path, folder: Path) -> Steps:
     yield from until(lambda: list(folder.glob("*.fbx")) and list(folder.glob("*.events.json")))
 
     yield from _import_numbered_logs(folder / "logs", pictures)
+    with bpy.context.temp_override(**_place()):
+        bpy.ops.kinefuse.batch("INVOKE_DEFAULT", folder="//takes", output="//batch", preset="BVH")
+    yield from until(lambda: runtime.job and runtime.job.label == "Take 2 of 2")
+    yield from until(lambda: not runtime.job and len(list(folder.glob("batch/*.bvh"))) == 2)
 
     _fold("KINEFUSE_PT_takes", closed=True)
     _fold("KINEFUSE_PT_character", closed=False)

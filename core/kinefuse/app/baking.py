@@ -94,7 +94,6 @@ class KeyedBone(NamedTuple):
     path: str
     mode: str  # of rotation
     connected: bool
-    properties: frozenset[str]  # the names of its custom ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,15 +121,15 @@ class Baker:
             return Baked(order, [self._turns("", OBJECT_GROUP, self.mode, turns)], order.first_frame + len(turns) - 1)
         done = perform(motion, self.retargeter, recipe)
         keys, warnings, tolerance = [], list(done.warnings), order.key_error * METRES_PER_DEGREE / self.metres
-        for index, (name, path, mode, connected, _) in enumerate(self.bones[bone] for bone in done.channels.bones):
+        for index, (name, path, mode, connected) in enumerate(self.bones[bone] for bone in done.channels.bones):
             locations = done.channels.locations[:, index]
             keys.append(self._turns(f"{path}.", name, mode, done.channels.rotations[:, index]))
             keys.append(self._reduced(f"{path}.location", name, locations, tolerance))
             if connected and np.abs(locations).max() * self.metres > 1e-3:
                 warnings.append(f"{name} is connected to its parent and cannot travel. Turn off its Connected option.")
-        for (index, switch), value in self.retargeter.switches.items():
-            if switch in (bone := self.bones[index]).properties:
-                keys.append(self._reduced(f'{bone.path}["{switch}"]', bone.name, np.array([[value]]), 0))
+        for (bone, switch), value in self.retargeter.switches.items():
+            name, path, *_ = self.bones[bone]
+            keys.append(self._reduced(f'{path}["{switch}"]', name, np.array([[value]]), 0))
         footing = {
             side: [(order.first_frame + down * recipe.fps, order.first_frame + up * recipe.fps) for down, up in spans]
             for side, spans in done.footing.items()

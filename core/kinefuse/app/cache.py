@@ -72,7 +72,7 @@ def _files(path: Path) -> Iterator[Path]:
         yield path
         return
     for entry in sorted(path.iterdir()):
-        if not entry.name.startswith((".", "__")) and (entry.is_file() or entry.is_dir()):
+        if not entry.name.startswith((".", "__pycache__")) and (entry.is_file() or entry.is_dir()):
             yield from _files(entry)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from kinefuse.app.plugs import PlugSet
 from kinefuse.app.takes import new_take_path
-from kinefuse.body.skeleton import DEFAULT_HEIGHT, LENGTHS, MAX_HEIGHT, MIN_HEIGHT, Body, part_of
+from kinefuse.body.skeleton import DEFAULT_HEIGHT, LENGTHS, Body, part_of
 from kinefuse.calibration.suit.verdicts import Verdict
 from kinefuse.engine import demo
 from kinefuse.engine.capture import MAX_COUNTDOWN
@@ -17,8 +17,7 @@ from kinefuse.engine.profiles import read_profile, write_profile
 from kinefuse.engine.shake_detection import ShakeWatch
 from kinefuse.errors import KinefuseError
 from kinefuse.plugin import TrackerStatus
-from kinefuse.sources.net.sockets import ALL_NETWORKS, LOOPBACK
-from kinefuse.sources.trackers.protocol import DEFAULT_PORT
+from kinefuse.sources.net.sockets import LOOPBACK
 
 PARTNER = "partner"  # the second performer's capture
 PROP = "prop:"  # with the device id, the name of a prop's capture

@@ -34,21 +34,16 @@ def blink_board(usb: str, _progress: Progress) -> BoardInfo:
         return setup.describe(connection)
 
 
-def board_settings(host: str, part: str | None, wifi: str, password: str, **plain: object) -> dict[str, Any]:
-    """What `write_board` takes, once it is checked. With no `wifi`, the board keeps its network."""
-    network = setup.wifi_settings(wifi, password) if wifi else {}
-    return plain | setup.host_setting(host.strip()) | setup.part_setting(part) | network
-
-
-def write_board(usb: str, changes: Mapping[str, Any], _progress: Progress) -> BoardInfo:
-    """Store settings. An empty password keeps the board's own for the same network."""
+def write_board(usb: str, form: Mapping[str, Any], _progress: Progress) -> BoardInfo:
+    """Store settings. With no `wifi`, or the board's own and no `password`, it keeps its network."""
+    changes = {name: form[name] for name in ("port", "mode", "board")}
+    changes |= setup.host_setting(form["host"].strip()) | setup.part_setting(form["part"])
+    network = setup.wifi_settings(form["wifi"], form["password"]) if form["wifi"] else {}
     with Connection(usb) as connection:
         info = setup.describe(connection)
-        if info.firmware != "tracker":
-            changes = {"board": changes["board"]}
-        elif (changes.get("wifi"), changes.get("password")) == (info.wifi, ""):
-            changes = {name: value for name, value in changes.items() if name not in ("wifi", "password")}
-        return setup.configure(connection, changes)
+        if network != {"wifi": info.wifi, "password": ""}:
+            changes |= network
+        return setup.configure(connection, changes if info.firmware == "tracker" else {"board": form["board"]})
 
 
 def flash_board(usb: str, firmware: str, image: Path | None, progress: Progress) -> BoardInfo:

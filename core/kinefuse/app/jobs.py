@@ -1,8 +1,6 @@
 """Long work in a child process, which leaves the interface free to show its progress and to cancel it."""
 
 import contextlib
-import pickle
-import subprocess
 import threading
 from concurrent.futures import CancelledError, Future, wait
 from functools import partial
@@ -10,27 +8,26 @@ from typing import Any, TypeAlias
 
 from kinefuse.app.takes import Request, solve_ahead
 from kinefuse.app.worker import HURRY, REPORT_INTERVAL, Ending
-from kinefuse.engine.child_process import finish, spawn
+from kinefuse.engine.child_process import Child
 from kinefuse.errors import KinefuseError
 
 SOLVING = "Solving"
 # A function of the core with all its arguments but the last, `progress`. They and its result must survive pickling.
 Work: TypeAlias = partial[Any]
-_Process: TypeAlias = subprocess.Popen[bytes]
 
 
 class Job:
     """One piece of work. Its thread only waits on the child's pipes."""
 
-    def __init__(self, work: Work, label: str, idle: list[_Process], after: "Job | None" = None) -> None:
+    def __init__(self, work: Work, label: str, idle: list[Child], after: "Job | None" = None) -> None:
         """It begins once `after` has ended, in a process that it borrows from `idle` if there is one."""
         self.label, self.share, self.advice = label, 0.0, ""
         self.hurried = False  # set it to have guided work make do with what it has
         self.cancelled = False
         self._future: Future[Any] = Future()
         self._lock = threading.Lock()  # so that cancelling never ends a process that has gone back to `idle`
-        self._process: _Process | None = None
-        threading.Thread(target=self._run, args=(pickle.dumps(work), idle, after), daemon=True).start()
+        self._process: Child | None = None
+        threading.Thread(target=self._run, args=(work, idle, after), daemon=True).start()
 
     @property
     def done(self) -> bool:
@@ -45,10 +42,10 @@ class Job:
         """Have the work end at its next report, and its process with it. This does not wait."""
         with self._lock, contextlib.suppress(OSError):
             self.cancelled = True
-            if self._process and self._process.stdin:
+            if self._process:
                 self._process.stdin.close()
 
-    def _run(self, work: bytes, idle: list[_Process], after: "Job | None") -> None:
+    def _run(self, work: Work, idle: list[Child], after: "Job | None") -> None:
         try:
             while after and not self.cancelled and wait([after._future], REPORT_INTERVAL).not_done:
                 self.share = after.share
@@ -60,67 +57,54 @@ class Job:
         if process and ending.reusable and not (self.cancelled or idle):
             idle.append(process)
         elif process:
-            _end(process)
+            process.finish()
         if self.cancelled or ending.error:
             self._future.set_exception(CancelledError() if self.cancelled else ending.error)
         else:
             self._future.set_result(ending.result)
 
-    def _in_process(self, work: bytes, idle: list[_Process]) -> Ending:
+    def _in_process(self, work: Work, idle: list[Child]) -> Ending:
         with self._lock:
             if self.cancelled:
                 raise CancelledError
             self._process = process = _borrowed(idle)
-        assert process.stdin and process.stdout
-        try:
-            process.stdin.write(work)
-            process.stdin.flush()
-            while not isinstance(news := pickle.load(process.stdout), Ending):
-                self.share, self.advice = news
-                if self.hurried:
-                    pickle.dump(HURRY, process.stdin)
-                    process.stdin.flush()
-        except (OSError, ValueError, EOFError, pickle.UnpicklingError):
-            raise KinefuseError(
-                f"{self.label} broke off, because its process ended; the console may say why. Try again."
-            ) from None
-        return news
+        process.send(work)
+        for news in process.messages:
+            if isinstance(news, Ending):
+                return news
+            self.share, self.advice = news
+            if self.hurried:
+                process.send(HURRY)
+        raise KinefuseError(f"{self.label} broke off, because its process ended; the console may say why. Try again.")
 
 
-def _borrowed(idle: list[_Process]) -> _Process:
+def _borrowed(idle: list[Child]) -> Child:
     with contextlib.suppress(IndexError):
         while (process := idle.pop()).poll() is not None:
-            _end(process)
+            process.finish()
         return process
-    return spawn("kinefuse.app")
-
-
-def _end(process: _Process) -> None:
-    assert process.stdout
-    process.stdout.close()
-    finish(process)
+    return Child("kinefuse.app")
 
 
 class Jobs:
     """All jobs of one program. One process is kept between them, since starting another takes a second."""
 
     def __init__(self) -> None:
-        self._idle: list[_Process] = []
-        self._running: list[Job] = []
-        self._ahead: dict[Request, Job] = {}
+        self._idle: list[Child] = []
+        self._running: dict[Job, Request | None] = {}  # with the take, for those that solve one ahead
 
     def start(self, work: Work, label: str = SOLVING) -> Job:
         """Work with a `Request` among its arguments first waits for that take, if it is being solved ahead."""
-        self._ahead = {request: job for request, job in self._ahead.items() if not job.done}
-        after = next((self._ahead.get(one) for one in work.args if isinstance(one, Request)), None)
-        job = Job(work, label, self._idle, after)
-        self._running = [*(one for one in self._running if not one.done), job]
+        self._running = {job: ahead for job, ahead in self._running.items() if not job.done}
+        wanted = [one for one in work.args if isinstance(one, Request)]
+        job = Job(work, label, self._idle, next((job for job, ahead in self._running.items() if ahead in wanted), None))
+        self._running[job] = None
         return job
 
     def solve_ahead(self, request: Request) -> None:
         """Put a take's solution into the cache before it is asked for. A refusal waits until it is."""
         job = self.start(partial(solve_ahead, request))
-        self._ahead[request] = job
+        self._running[job] = request
 
     def close(self) -> None:
         """Cancel all work, and wait until every process has ended."""
@@ -128,4 +112,4 @@ class Jobs:
             job.cancel()
         wait([job._future for job in self._running])
         while self._idle:
-            _end(self._idle.pop())
+            self._idle.pop().finish()

@@ -25,10 +25,10 @@ class PlugSet:
         self.problems: dict[str, str] = {}  # why a plug did not start
         self._wanted: Mapping[str, Wanted] = {}
 
-    def sync(self, client: CaptureClient, wanted: Mapping[str, Wanted], *, retry: bool = False) -> bool:
-        """Say whether anything was to do. One plug that fails spares the others, and waits for a change or `retry`."""
+    def sync(self, client: CaptureClient, wanted: Mapping[str, Wanted], *, retry: bool = False) -> None:
+        """One plug that fails spares the others, and waits for a change or `retry`."""
         if wanted == self._wanted and not retry:
-            return False
+            return
         alive = {name for status in client.statuses.values() for name in status.plugs}
         kept = {name for name, plug in self._wanted.items() if wanted.get(name) == plug and name in alive}
         gone, self._wanted, self.problems = self._wanted.keys() - kept, wanted, {}
@@ -42,4 +42,3 @@ class PlugSet:
                     client.plug(name, kind, capture, **options)
             except KinefuseError as error:
                 self.problems[name] = str(error)
-        return True

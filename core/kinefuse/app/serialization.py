@@ -73,7 +73,7 @@ def _decoded(outline: Any, arrays: Mapping[str, Array]) -> Any:
     if issubclass(found, Enum):
         return found[contents]
     # No constructor runs, so a file can hold nothing but values.
-    instance = object.__new__(found)
-    for one in dataclasses.fields(found):
+    fields, instance = dataclasses.fields(found), object.__new__(found)
+    for one in fields:
         object.__setattr__(instance, one.name, _decoded(contents[one.name], arrays))
     return instance

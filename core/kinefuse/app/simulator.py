@@ -1,10 +1,9 @@
 """The marker simulator, fed with a scene's own motion, cameras and lines of sight."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -28,13 +27,6 @@ MAX_LINES = 200_000  # of the drawn paths; beyond it, frames are skipped
 FLIPPED = np.diag([1.0, -1, -1])  # between the axes of Blender's cameras and the core's, either way
 
 
-class SceneMarker(NamedTuple):
-    """An empty that the simulator films."""
-
-    name: str
-    imu: bool
-
-
 def _rigid_poses(matrices: Array, metres: float) -> Pose:
     """Blender's matrices (..., 4, 4) in metres, and with no scale, shear or mirroring."""
     axes = matrices[..., :3, :3] * np.where(np.linalg.det(matrices[..., :3, :3]) < 0, -1, 1)[..., None, None]
@@ -46,10 +38,8 @@ def camera_poses(matrices: Array, metres: float) -> Pose:
     return _rigid_poses(matrices, metres) @ Pose(FLIPPED)
 
 
-def stage_of(
-    groups: Mapping[str, Sequence[SceneMarker]], matrices: Array, metres: float, fps: float, seed: int
-) -> Stage:
-    """`groups` are the rigid bodies and the lone markers, and `matrices` (markers, frames, 4, 4) are in their order."""
+def stage_of(groups: Mapping[str, Mapping[str, bool]], matrices: Array, metres: float, fps: float, seed: int) -> Stage:
+    """Each rigid body or lone marker, and whether each of its markers has an IMU; `matrices` are in that order."""
     poses, targets, first = _rigid_poses(matrices, metres), list[MarkerCarrier](), 0
     for name, group in groups.items():
         offsets = {}
@@ -57,11 +47,11 @@ def stage_of(
             places = poses[first].inverse().apply(poses.position[index])
             if length(places - places[0]).max() > RIGID:
                 raise KinefuseError(
-                    f"{marker.name} moves against the other markers of {name}. "
+                    f"{marker} moves against the other markers of {name}. "
                     "Give them one parent, or clear its Rigid Body."
                 )
-            offsets[marker.name] = places[0]
-        imu = any_way_up(seed, len(targets)) if group[0].imu else None
+            offsets[marker] = places[0]
+        imu = any_way_up(seed, len(targets)) if any(group.values()) else None
         targets.append(MarkerCarrier(name, Trajectory(fps, poses.position[first], poses.rotation[first]), offsets, imu))
         first += len(group)
     jointed = [target.name for target in targets if target.imu is not None or len(target.markers) > 2]

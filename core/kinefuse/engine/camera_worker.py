@@ -4,13 +4,23 @@ A driver that hangs or crashes then takes nothing else with it.
 """
 
 import contextlib
-import json
+import os
 import queue
 import threading
+import time
 from collections import deque
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from kinefuse.engine.child_process import finish, spawn
+from kinefuse.engine.child_process import Child, listen, yield_to_capture
+from kinefuse.errors import KinefuseError
+from kinefuse.vision.detection import Spotter
+from kinefuse.vision.feeds import is_device, open_feed
+from kinefuse.vision.feeds.newest import Newest
+from kinefuse.vision.libraries import opencv
+from kinefuse.vision.preview import Preview
+from kinefuse.vision.setup import setup_from_json
 
 RETRY = 1.0  # s between attempts to open a camera
 CRASHED = "The camera's process has ended; the console may say why."
@@ -21,14 +31,10 @@ class Worker:
     """The parent's end. Nothing here waits for the child."""
 
     def __init__(self, **arguments: object) -> None:
-        self.process = spawn("kinefuse.engine.camera_tasks")
-        self._answers: deque[bytes] = deque(maxlen=_MAX_UNREAD)
-        self._orders: queue.SimpleQueue[str | None] = queue.SimpleQueue()
-        self._orders.put(json.dumps(arguments))
-        self._reader = threading.Thread(target=self._read, name="kinefuse camera", daemon=True)
+        self.process = Child(__name__)
+        self._answers: deque[dict[str, Any]] = deque(maxlen=_MAX_UNREAD)
+        self._reader = threading.Thread(target=self._read, args=(arguments,), name="kinefuse camera", daemon=True)
         self._reader.start()
-        self._writer = threading.Thread(target=self._write, name="kinefuse camera", daemon=True)
-        self._writer.start()
 
     @property
     def ended(self) -> bool:
@@ -37,24 +43,54 @@ class Worker:
 
     def answers(self) -> list[dict[str, Any]]:
         """Those that are new."""
-        return [json.loads(self._answers.popleft()) for _ in range(len(self._answers))]
+        return [self._answers.popleft() for _ in range(len(self._answers))]
 
     def close(self) -> None:
         """Have the process end, which frees its camera at once."""
-        self._orders.put(None)
+        threading.Thread(target=self.process.finish, daemon=True).start()
 
-    def _read(self) -> None:
-        assert self.process.stdout
-        with self.process.stdout as lines:
-            # A driver may print, too.
-            for line in lines:
-                if line.startswith(b'{"') and line.endswith(b"}\n"):
-                    self._answers.append(line)
+    def _read(self, order: object) -> None:
+        self.process.send(order)
+        for answer in self.process.messages:
+            self._answers.append(answer)
 
-    def _write(self) -> None:
-        assert self.process.stdin
-        with contextlib.suppress(OSError):
-            while (order := self._orders.get()) is not None:
-                self.process.stdin.write(order.encode() + b"\n")
-                self.process.stdin.flush()
-        finish(self.process)
+
+def _spot(
+    send: Callable[[object], None], setup: dict[str, Any], name: str, source: str, previews: str | None, at: float
+) -> None:
+    """Report each picture's sightings. A camera that fails is opened again and again. A recording starts `at`."""
+    spotter = Spotter(known := setup_from_json(setup, "The set-up"), name)
+    opencv().setNumThreads(1)
+    preview = Preview(Path(previews), name) if previews else None
+    yield_to_capture()
+    while True:
+        try:
+            with (
+                open_feed(source, known.cameras[name].size) as feed,
+                contextlib.closing(iter(newest := Newest(feed, at))) as frames,
+            ):
+                for frame in frames:
+                    rows = {samples.source: samples.values[0].tolist() for samples in spotter.spot(frame)}
+                    send({"time": frame.time, "rows": rows, "offered": newest.offered, "warning": spotter.warning})
+                    if preview:
+                        preview.show(frame, spotter.found, spotter.blobs)
+            raise KinefuseError("Its recording has ended.")
+        except KinefuseError as error:
+            if not is_device(source):
+                raise
+            send({"warning": f"{name}: {error}"})
+            time.sleep(RETRY)
+
+
+def main() -> None:
+    """Search the pictures of the camera that the parent names."""
+    orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    send = listen(lambda order: orders.put(order) if order else os._exit(0))  # a driver may never return
+    try:
+        _spot(send, **orders.get())
+    except KinefuseError as error:
+        send({"error": str(error)})
+
+
+if __name__ == "__main__":
+    main()

@@ -1,6 +1,6 @@
 """Start the capture process, command it, and read its newest state."""
 
-import json
+import pickle
 import queue
 import threading
 from collections.abc import Mapping
@@ -9,8 +9,8 @@ from typing import Any, Self
 
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import Body
-from kinefuse.engine.child_process import finish, spawn
-from kinefuse.engine.messages import MAIN, Status, decode_fixes, decode_pose, decode_status
+from kinefuse.engine.child_process import Child
+from kinefuse.engine.messages import MAIN, Status
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import PoseSamples
 
@@ -22,10 +22,10 @@ class CaptureClient:
 
     def __init__(self, host: str, port: int) -> None:
         """Listen for trackers on `host` and `port`; port 0 picks a free one."""
-        self.process = spawn("kinefuse.engine.process", host, str(port))
-        self._newest: dict[bytes, bytes] = {}
-        self._statuses: tuple[bytes, dict[str, Status]] = b"", {}
-        self._replies: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
+        self.process = Child("kinefuse.engine.process", host, str(port))
+        self._newest: dict[str, bytes] = {}  # of each kind of message, still pickled
+        self._unpickled: dict[str, tuple[bytes, Any]] = {}
+        self._replies: queue.SimpleQueue[tuple[int, str | None] | None] = queue.SimpleQueue()
         self._command = 0
         self._reader = threading.Thread(target=self._read, name="kinefuse capture", daemon=True)
         self._reader.start()
@@ -44,9 +44,7 @@ class CaptureClient:
     @property
     def statuses(self) -> dict[str, Status]:
         """Each capture's newest status. It is the same object until there is a newer one."""
-        if (line := self._newest[b"status"]) is not self._statuses[0]:
-            self._statuses = line, {name: decode_status(fields) for name, fields in json.loads(line).items()}
-        return self._statuses[1]
+        return self._latest("status") or {}
 
     @property
     def status(self) -> Status:
@@ -55,12 +53,11 @@ class CaptureClient:
 
     def pose(self, capture: str = MAIN) -> Motion | None:
         """The newest pose, once calibrated."""
-        fields = json.loads(self._newest.get(f"pose:{capture}".encode(), b"null"))
-        return None if fields is None else decode_pose(fields)
+        return self._latest(f"pose:{capture}")
 
     def fixes(self) -> dict[str, PoseSamples]:
         """The newest pose of each sensor, in its own system's frame."""
-        return decode_fixes(json.loads(self._newest.get(b"fixes", b"{}")))
+        return self._latest("fixes") or {}
 
     def check(self) -> None:
         """Raise if the process has ended."""
@@ -116,46 +113,43 @@ class CaptureClient:
 
     def close(self) -> None:
         """End the process. It finishes any recording first."""
-        finish(self.process)
+        self.process.finish()
         self._reader.join()
 
     def _read(self) -> None:
-        # Lines are only stored here and parsed on demand, so this thread barely needs the interpreter.
-        assert self.process.stdout
-        with self.process.stdout as lines:
-            for line in lines:
-                kind, _, message = line.partition(b" ")
-                if not line.endswith(b"\n"):
-                    break
-                if kind == b"reply":
-                    self._replies.put(json.loads(message))
-                elif kind.startswith((b"pose:", b"status", b"fixes")):
-                    self._newest[kind] = message
+        # Messages are only stored here and unpickled on demand, so this thread barely needs the interpreter.
+        for kind, message in self.process.messages:
+            if kind == "reply":
+                self._replies.put(pickle.loads(message))
+            else:
+                self._newest[kind] = message
         self._replies.put(None)
 
+    def _latest(self, kind: str) -> Any:
+        if (message := self._newest.get(kind)) is None:
+            return None
+        if kind not in self._unpickled or self._unpickled[kind][0] is not message:
+            self._unpickled[kind] = message, pickle.loads(message)
+        return self._unpickled[kind][1]
+
     def _call(self, capture: str, name: str, /, **arguments: object) -> None:
-        assert self.process.stdin
         self._command += 1
-        line = json.dumps({"id": self._command, "capture": capture, "name": name, "arguments": arguments}) + "\n"
-        try:
-            self.process.stdin.write(line.encode())
-            self.process.stdin.flush()
-        except (OSError, ValueError) as error:
-            raise self._gone() from error
+        self.process.send((self._command, capture, name, arguments))
         self._await_reply()
 
     def _await_reply(self) -> None:
         try:
-            while (reply := self._replies.get(timeout=REPLY_WAIT)) and reply["id"] != self._command:
+            while (reply := self._replies.get(timeout=REPLY_WAIT)) and reply[0] != self._command:
                 pass
         except queue.Empty:
             raise KinefuseError("The capture process does not answer. Disconnect, then connect again.") from None
         if reply is None:
+            self._replies.put(None)  # for the next command too
             raise self._gone()
-        if reply["error"]:
-            raise KinefuseError(reply["error"])
+        if refusal := reply[1]:
+            raise KinefuseError(refusal)
 
     def _gone(self) -> KinefuseError:
-        recording = b"status" in self._newest and self.status.phase.recording and self.status.take
+        recording = self.statuses and self.status.phase.recording and self.status.take
         kept = f" What was recorded is safe in {recording}." if recording else ""
         return KinefuseError(f"The capture process has ended; the console may say why.{kept} Connect again.")

@@ -4,7 +4,7 @@ import sys
 import threading
 
 from kinefuse.body.skeleton import Body
-from kinefuse.engine.child_process import finish, from_parent, spawn
+from kinefuse.engine.child_process import Child, listen
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import perform
 from kinefuse.simulate.tracker_senders import NetworkFaults, datagrams, device_id, stream
@@ -20,24 +20,22 @@ class DemoPerformer:
     """Starts in the N-pose as soon as it is made, and performs until it is closed."""
 
     def __init__(self, port: int) -> None:
-        self._process = spawn(__name__, str(port))
-        assert self._process.stdout
-        with self._process.stdout as started:
-            started.readline()
+        self._process = Child(__name__, str(port))
+        next(self._process.messages, None)
 
     def close(self) -> None:
         """Stop streaming."""
-        finish(self._process)
+        self._process.finish()
 
 
 def main() -> None:
     """Stream until the input closes."""
-    parent = threading.Thread(target=from_parent().read, daemon=True)
-    parent.start()
+    closed = threading.Event()
+    send = listen(lambda _: closed.set())
     take = record(perform(BODY), SUIT, seed=1)
-    print("started", flush=True)
+    send("started")
     for _ in stream(datagrams(take, NetworkFaults(), seed=1, loop=True), LOOPBACK, int(sys.argv[1])):
-        if not parent.is_alive():
+        if closed.is_set():
             return
 
 

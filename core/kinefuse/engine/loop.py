@@ -20,6 +20,7 @@ BRIEF_POLL = 0.001  # s in which a pose goes out, before the work that was left 
 MAX_PLUGS = 64
 MAX_FIXES = 1024  # sensors whose newest pose is kept for the client
 TRACKERS = "trackers"  # the plug that is always there
+CAPTURE_COMMANDS = ("arrange", "forget", "place", "calibrate", "recalibrate", "reset", "record", "stop")
 
 
 class Studio:
@@ -74,19 +75,8 @@ class Studio:
         target = self.captures[capture]
         if taken := [one for one in arguments.get("placement", ()) if self._claimed.get(one, target) is not target]:
             raise KinefuseError(f"Tracker {taken[0]} belongs to another performer or a prop. Release it there first.")
-        commands: dict[str, Callable[..., None]] = {
-            "plug": partial(self._plug, target),
-            "unplug": self._unplug,
-            "tell": self._tell,
-            "arrange": target.arrange,
-            "forget": target.forget,
-            "place": target.place,
-            "calibrate": target.calibrate,
-            "recalibrate": target.recalibrate,
-            "reset": target.reset,
-            "record": target.record,
-            "stop": target.stop,
-        }
+        commands: dict[str, Callable[..., None]] = {one: getattr(target, one) for one in CAPTURE_COMMANDS}
+        commands |= {"plug": partial(self._plug, target), "unplug": self._unplug, "tell": self._tell}
         if name not in commands:
             raise KinefuseError(f"{name!r} is no command. Use one of: {', '.join(commands)}.")
         self._describe()

@@ -1,28 +1,16 @@
-"""What passes between the capture process and its client: one JSON object on each line.
+"""What the capture process tells its client."""
 
-Both ends come from one installation, so this is no public protocol.
-"""
-
-from base64 import b64decode, b64encode
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from kinefuse.alignment.status import SystemStatus
-from kinefuse.body.motion import Motion
-from kinefuse.body.skeleton import CONTACTS, JOINTS, Body
-from kinefuse.measurements import PoseSamples
 from kinefuse.plugin import PlugStatus, TrackerStatus
 
 # The capture that is always there. Others, for a second performer or a prop, have any other one-word name.
 MAIN = "main"
-_FRAME = np.dtype(
-    [("time", float), ("root", float, 3), ("rotations", float, (len(JOINTS), 3, 3)), ("contacts", float, len(CONTACTS))]
-)
 
 
 class Phase(StrEnum):
@@ -35,11 +23,6 @@ class Phase(StrEnum):
     LIVE = "live"
     RECORD_SOON = "record_soon"  # the countdown to recording
     RECORDING = "recording"
-
-    @property
-    def calibrating(self) -> bool:
-        """Whether a calibration is under way."""
-        return self in (Phase.GET_READY, Phase.STAND_STILL, Phase.WALK)
 
     @property
     def recording(self) -> bool:
@@ -93,55 +76,3 @@ class Status:
             f"No tracker found. Set them to send to {self.address}, port {self.port}. "
             "Let that UDP port through the firewall, and use 2.4 GHz Wi-Fi."
         )
-
-
-def encode_status(status: Status) -> dict[str, Any]:
-    """`status` as JSON values."""
-    return asdict(status)
-
-
-def decode_status(fields: dict[str, Any]) -> Status:
-    """The inverse of `encode_status`."""
-    trackers = tuple(TrackerStatus(**tracker) for tracker in fields["trackers"])
-    typed: dict[str, Any] = {
-        "phase": Phase(fields["phase"]),
-        "trackers": trackers,
-        "warnings": tuple(fields["warnings"]),
-        "claimed": tuple(fields["claimed"]),
-        "systems": tuple(SystemStatus(**system) for system in fields["systems"]),
-        "plugs": {
-            name: PlugStatus((), plug["dropped"], tuple(plug["warnings"]), plug["details"])
-            for name, plug in fields["plugs"].items()
-        },
-    }
-    return Status(**fields | typed)
-
-
-def encode_pose(pose: Motion) -> list[Any]:
-    """`pose` as JSON values. Its numbers go as bytes, since parsing them would take a fifth of a preview tick."""
-    frames = np.empty(len(pose), _FRAME)
-    frames["time"], frames["root"] = pose.time, pose.root
-    frames["rotations"], frames["contacts"] = pose.rotations, pose.contacts
-    return [pose.body.height, dict(pose.body.lengths), b64encode(frames.tobytes()).decode()]
-
-
-@lru_cache(maxsize=8)
-def _body(height: float, *lengths: tuple[str, float]) -> Body:
-    """The same object for each pose, so that its proportions are worked out once."""
-    return Body(height, dict(lengths))
-
-
-def decode_pose(fields: list[Any]) -> Motion:
-    """The inverse of `encode_pose`."""
-    body, frames = _body(fields[0], *fields[1].items()), np.frombuffer(bytearray(b64decode(fields[2])), _FRAME)
-    return Motion(body, frames["time"], frames["root"], frames["rotations"], frames["contacts"])
-
-
-def encode_fixes(fixes: Mapping[str, PoseSamples]) -> dict[str, list[float]]:
-    """The last sample of each, as JSON values."""
-    return {source: [one.time[-1], *one.values[-1].tolist()] for source, one in fixes.items()}
-
-
-def decode_fixes(fields: dict[str, list[float]]) -> dict[str, PoseSamples]:
-    """The inverse of `encode_fixes`."""
-    return {source: PoseSamples(source, np.array(row[:1]), np.array([row[1:]])) for source, row in fields.items()}

@@ -11,9 +11,7 @@ import traceback
 answers = os.fdopen(os.dup(1), "w")
 os.dup2(2, 1)
 
-import bpy  # noqa: E402  Blender prints as it starts
-
-from tooling.in_blender.extension import installed  # noqa: E402
+from tooling.in_blender.extension import installed  # noqa: E402  Blender prints as it starts
 
 SECONDS = 200  # for one scenario, on a busy machine
 
@@ -39,6 +37,4 @@ try:
 except Exception:
     traceback.print_exc()
     os._exit(1)  # after a failure, Blender 4.5 as a module may hang at exit
-if "rigify" in sys.modules and bpy.app.version < (5, 0):
-    os._exit(0)  # and so it does once Rigify has generated a rig
-faulthandler.dump_traceback_later(20, exit=True)
+faulthandler.dump_traceback_later(60, exit=True)  # and so it does with some of scipy, or after Rigify

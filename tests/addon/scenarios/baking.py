@@ -4,10 +4,13 @@ import bpy
 import numpy as np
 from scene import heads, inventory, kinefuse, refuses, runtime, session
 
+from kinefuse.app.takes import motion_of
+from kinefuse.progress import unheard
+from kinefuse.retarget.recipe import Recipe, edited
 from tooling.in_blender.extension import MODULE
 
 
-def bake_and_export(take, rig=None):
+def bake_and_export(take, rig=None, clip=None):
     """Leaves one export for each preset, and Blender's own joint positions in expected.npz."""
     scene = bpy.context.scene
     scene.render.fps, scene.render.fps_base = 30, 1.001
@@ -23,7 +26,7 @@ def bake_and_export(take, rig=None):
             bone.rotation_mode, bone.location = mode, (0.1, 0, 0)
         armature.data.bones["Hips"].use_local_location = armature.data.bones["LeftArm"].use_inherit_rotation = False
         bpy.ops.object.mode_set(mode="POSE")
-    assert kinefuse.bake_take(take=take, armature=armature.name) == {"FINISHED"}
+    assert kinefuse.bake_take(take=take, armature=armature.name, **clip or {}) == {"FINISHED"}
     before = inventory(), heads(armature).tolist(), bpy.context.mode
     for preset in ("UNITY", "UNREAL", "GODOT", "BVH"):
         assert kinefuse.export(filepath=str(Path(preset).absolute()), armature=armature.name, preset=preset) == {
@@ -32,7 +35,7 @@ def bake_and_export(take, rig=None):
     assert (inventory(), heads(armature).tolist(), bpy.context.mode) == before
 
     first, last = map(int, armature.animation_data.action.frame_range)
-    frames = np.arange(0, last - first + 1, 23)
+    frames = np.arange(0, last - first + 1, 13)
 
     def heads_at(frame):
         scene.frame_set(first + int(frame), subframe=frame % 1)
@@ -43,6 +46,15 @@ def bake_and_export(take, rig=None):
         "at_30_fps": [heads_at(frame / 1.001) for frame in frames],
     }
     np.savez("expected.npz", names=armature.pose.bones.keys(), frames=frames, count=last - first, **at)
+
+
+def bake_a_real_walk(take, rig, start, end):
+    """The same, and gives the joints' positions at the exported frames, as they were solved."""
+    bake_and_export(take, rig, {"start": start, "end": end})
+    motion, _ = motion_of(bpy.context.scene.kinefuse.request(Path(take).resolve()), unheard)
+    motion = edited(motion, Recipe(30, start, end)).at_rate(30 / 1.001)
+    joints = motion.positions()[np.load("expected.npz")["frames"]].swapaxes(0, 1)
+    return dict(zip(motion.joint_names, joints.tolist(), strict=True))
 
 
 def refusals(take):
@@ -67,7 +79,7 @@ def refusals(take):
 def disabling(take):
     kinefuse.add_mannequin()
     kinefuse.bake_take(take=take)
-    kinefuse.try_demo()
+    kinefuse.connect()
     process = session.client.process
     (worker,) = runtime.jobs._idle
     bpy.ops.preferences.addon_disable(module=MODULE)

@@ -25,7 +25,7 @@ def is_at(target, numbers, metres):
     bpy.context.view_layer.update()
     matrix, pose = np.array(target.matrix_world), Pose.from_numbers(numbers)
     return np.allclose(matrix[:3, 3], pose.position, atol=metres) and np.allclose(
-        matrix[:3, :3], pose.rotation, atol=0.05
+        matrix[:3, :3], pose.rotation, atol=0.01
     )
 
 
@@ -64,7 +64,7 @@ def whole_flow():
     settings.port = 0
     tick_until(
         lambda: (
-            is_at(camera, truth["held"], 0.02) and "front" in runtime.cameras.snapshots and "Seen" in shown("cameras")
+            is_at(camera, truth["held"], 0.005) and "front" in runtime.cameras.snapshots and "Seen" in shown("cameras")
         )
     )
     assert runtime.cameras.snapshots["front"].pixels.shape == (360, 640, 3)
@@ -81,7 +81,7 @@ def whole_flow():
     assert camera.location[:] == (5, 5, 5)
     kinefuse.disconnect()
     kinefuse.bake_bodies()
-    assert is_at(camera, truth["held"], 0.02)
+    assert is_at(camera, truth["held"], 0.003)
 
     recorded, camera.rotation_mode = camera.animation_data.action, "QUATERNION"
     listed = scene.kinefuse.add_take(Path("carried.mcap").absolute())
@@ -90,7 +90,7 @@ def whole_flow():
     assert recorded.use_fake_user and camera.animation_data.action.frame_range[:] == (1, 25)
     for frame in (1, 9, 25):
         scene.frame_set(frame)
-        assert is_at(camera, truth["path"][frame - 1], 0.01)
+        assert is_at(camera, truth["path"][frame - 1], 0.004)
     settings.driven[0].name = "sword"
     refuses("no body called sword, only prop", kinefuse.bake_bodies)
     settings.file = "//BOARD.pdf"

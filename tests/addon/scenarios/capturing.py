@@ -3,72 +3,53 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-from scene import heads, kinefuse, refuses, runtime, session, tick_until
+from scene import heads, kinefuse, record, refuses, runtime, session, shown, solutions, tick_until
 
 from kinefuse.engine.demo import DemoPerformer
 from kinefuse.plugin import Plug
 from kinefuse.simulate.tracker_senders import device_id
 
 
-def whole_flow():
+def try_demo():
     settings = bpy.context.scene.kinefuse
     settings.property_unset("folder")
-    kinefuse.add_mannequin()
+    kinefuse.try_demo()
+    settings.preview = False
+    tick_until(lambda: True)
     settings.armature.pose.bones["Head"].rotation_quaternion = (0.8, 0.6, 0, 0)
     settings.armature.pose.bones["LeftArm"].rotation_mode = "XYZ"
-    own_pose = heads(settings.armature)
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as taken:
-        taken.bind(("127.0.0.1", 0))
-        settings.port = taken.getsockname()[1]
-        refuses(f"port {settings.port} is in use", kinefuse.connect)
-
-    kinefuse.connect()
-    performer = DemoPerformer(settings.port)
-    tick_until(lambda: len(session.status.trackers) == 15)
-    refuses("no hips tracker", kinefuse.calibrate)
-    kinefuse.accept_trackers()
-    kinefuse.calibrate()
+    own_pose, settings.preview = heads(settings.armature), True
     tick_until(lambda: session.status.phase == "live" and session.client.pose())
     tick_until(lambda: True)
     walked = heads(settings.armature)
     assert np.linalg.norm(walked[0] - own_pose[0]) > 2
     assert walked[settings.armature.pose.bones.find("LeftHand"), 2] < 1.1, "the arm hangs"
+    assert {"End Demo", "Record", "All bones were found."} <= set(shown())
 
     bpy.ops.wm.save_as_mainfile(filepath=str(Path("scene.blend").absolute()))
-    earliest = session.client.pose().time[0]
-    kinefuse.record()
+    earliest, before = session.client.pose().time[0], solutions()
+    record()
     tick_until(lambda: session.status.seconds > 1)
+    refuses("being recorded", kinefuse.calibrate)
     assert np.linalg.norm(heads(settings.armature)[0] - walked[0]) > 0.3
     assert settings.take.path.startswith("//takes/")
-    take = settings.take.path
 
     bpy.ops.wm.open_mainfile(filepath=bpy.data.filepath)
     settings = bpy.context.scene.kinefuse
     assert np.allclose(heads(settings.armature), own_pose), "the file holds the character's own pose"
-    assert len(settings.trackers) == 15
     tick_until(lambda: session.status.seconds > 2)
     reached = Plug.clock()
     tick_until(lambda: session.client.pose().time[0] > reached)  # the trackers may lag behind the clock
     kinefuse.stop()
     longest = Plug.clock() - earliest
-    kinefuse.disconnect()
-    performer.close()
-    assert np.allclose(heads(settings.armature), own_pose)
 
-    kinefuse.bake_take(take=take)
+    tick_until(lambda: solutions() - before)  # with nobody asking for it
+    solved = solutions()
+    kinefuse.bake_take()
+    assert solutions() == solved
     assert 2 * 24 <= np.ptp(settings.armature.animation_data.action.frame_range) < (longest + 0.1) * 24
 
-
-def try_demo():
-    kinefuse.try_demo()
-    settings = bpy.context.scene.kinefuse
-    tick_until(lambda: session.status.phase == "live")
-    kinefuse.record()
-    tick_until(lambda: session.status.seconds > 0.5)
-    kinefuse.stop()
-    kinefuse.bake_take()
-    baked = heads(settings.armature)
-    settings.preview = True
+    baked, settings.preview = heads(settings.armature), True
     tick_until(lambda: np.linalg.norm(heads(settings.armature)[0] - baked[0]) > 2)
     session.client.process.kill()
     tick_until(lambda: session.status is None)
@@ -79,15 +60,25 @@ def try_demo():
 def duet():
     settings = bpy.context.scene.kinefuse
     settings.duet = True
-    for shown in ("main", "partner"):
-        settings.shown = shown
+    for settings.shown in ("main", "partner"):
         kinefuse.add_mannequin()
     camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
     bpy.context.scene.collection.objects.link(camera)
     camera.rotation_euler = (1, 0, 0)
+    own_pose = heads(settings.armature)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as taken:
+        taken.bind(("127.0.0.1", 0))
+        settings.port = taken.getsockname()[1]
+        refuses(f"port {settings.port} is in use", kinefuse.connect)
     kinefuse.connect()
-    performer = DemoPerformer(session.status.port)
+    performer = DemoPerformer(settings.port)
     tick_until(lambda: len(session.status.trackers) == 15)
+    refuses("no hips tracker", kinefuse.calibrate)
+    settings.shown = "main"
+    kinefuse.accept_trackers()
+    assert len(settings.trackers) == 15
+    runtime.capture.place(settings, "main", {})
+
     # One simulated suit serves as three: its legs, its trunk, and its head.
     wearers = {
         "main": {"hips": "hips"}
@@ -109,7 +100,7 @@ def duet():
     tick_until(lambda: all(status.phase == "live" for status in session.statuses.values()))
     assert set(session.status.verdicts.values()) == {"good"}
     assert len(set(beeps)) >= 2
-    kinefuse.record()
+    record()
     tick_until(lambda: session.status.seconds > 2.5)
     kinefuse.stop()
     first, second = (heads(one.armature) for one in settings.performers.values())
@@ -123,7 +114,7 @@ def duet():
     kinefuse.save_preset(kind="performers", filepath=str(Path("ada").absolute()))
     kinefuse.disconnect()
     performer.close()
-    assert np.allclose(camera.rotation_euler, (1, 0, 0))
+    assert np.allclose(camera.rotation_euler, (1, 0, 0)) and np.allclose(heads(settings.armature), own_pose)
 
     assert [take.target for take in settings.takes] == [None, settings.partner.armature, camera]
     for settings.take_index in range(3):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-from scene import addon, refuses
+from scene import addon, heads, refuses, shown
 
 from kinefuse.app.baking import Baked, Keys, Order, Recipe
 
@@ -87,3 +87,22 @@ def read(blend):
     bpy.context.scene.kinefuse.version += 1
     refuses("newer kinefuse", bpy.ops.kinefuse.add_mannequin)
     return found
+
+
+def baked(blend):
+    """The first release saved it: a take was cut in two, and the second part baked with options and a bone map."""
+    bpy.ops.wm.open_mainfile(filepath=blend, load_ui=False)
+    scene, settings, hero = bpy.context.scene, bpy.context.scene.kinefuse, bpy.data.objects["Mannequin"]
+    clips = [(take.name, take.path, take.start, take.end, take.mirror) for take in settings.takes]
+    assert clips == [("walk", "//takes/walk.mcap", 0, 8, False), ("Last Steps", "//takes/walk.mcap", 8, 0, True)]
+    assert (settings.armature, settings.height, settings.key_error) == (hero, 1.875, 2)
+    assert (hero.kinefuse.left_hand, hero.kinefuse.arm_spacing) == ("LeftHand", 0.125)
+    assert {"Bake Again", "Split"} <= set(shown())
+
+    scene.frame_set(40)
+    stored, made = heads(hero), []
+    for bake in (bpy.ops.kinefuse.bake_again, bpy.ops.kinefuse.bake_take):
+        bake()
+        made.append(hero.animation_data.action.name)
+        assert np.abs(heads(hero) - stored).max() < 0.05, "today's solver gives much the same clip"
+    assert made == ["Last Steps.001", "Last Steps.002"]

@@ -76,7 +76,7 @@ def prop():
     settings.truth, name = False, scene.kinefuse.take.name
     kinefuse.bake_markers()
     solved = f"{name[-24:]}:Marker"
-    assert apart(solved, "Marker") < 0.003
+    assert apart(solved, "Marker") < 0.0008
     assert not settings.findings
     kinefuse.export_markers(filepath=str(Path("solved.c3d").absolute()))
     refuses("would replace", kinefuse.export_markers, filepath=scene.kinefuse.take.path)
@@ -84,7 +84,7 @@ def prop():
     export = addon("markers.operators").KINEFUSE_OT_export_markers
     export.cancel(export, bpy.context)  # as Blender does when the file browser is left
     kinefuse.bake_markers(take=str(Path("solved.c3d").absolute()))
-    assert apart("solved:Marker", "Marker") < 0.003
+    assert apart("solved:Marker", "Marker") < 0.0008
 
     settings.method, scene.kinefuse.take.name = "cameras", "raw"
     kinefuse.bake_markers()
@@ -101,11 +101,11 @@ def prop():
     kinefuse.simulate_markers()
     scene.kinefuse.take.name = "rigid"
     kinefuse.bake_markers()
-    assert apart("rigid:Marker.002", "Marker.002") < 0.001
+    assert apart("rigid:Marker.002", "Marker.002") < 0.0003
     turns = played(
         lambda: objects["rigid:lid"].matrix_world.to_3x3().inverted() @ box.matrix_world.to_3x3().normalized()
     )
-    assert np.abs(turns - turns[0]).max() < 0.02
+    assert np.abs(turns - turns[0]).max() < 0.004
     twin.parent = None
     refuses("Marker.002 moves against", kinefuse.check_coverage)
     settings.markers.hide_viewport = True
@@ -135,6 +135,6 @@ def performer():
     kinefuse.simulate_markers()
     kinefuse.bake_take()
     errors = np.linalg.norm(played(lambda: heads(armature))[: len(true)] - true, axis=2)
-    assert errors.mean() < 0.04, errors.mean(0)
+    assert errors.mean() < 0.018, errors.mean(0)
     assert len(reopened().kinefuse_markers.markers.objects) == 39
     assert not runtime.surveys

@@ -9,7 +9,7 @@ from tooling.in_blender.characters import characters
 
 
 def survey(take, folder):
-    Path("survey.json").write_text(json.dumps(fidelity.survey(characters(Path(folder), range(1)), take)))
+    Path("survey.json").write_text(json.dumps(fidelity.survey(characters(Path(folder), range(1)), take, samples=20)))
     rigify = bpy.data.objects["rig"]
     keyed = {curve.data_path.split('"')[1] for curve in curves(rigify.animation_data.action)}
     assert {"torso", "thigh_fk.L", "foot_ik.L", "f_index.01.L"} <= keyed

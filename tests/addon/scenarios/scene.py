@@ -10,6 +10,7 @@ from unittest.mock import MagicMock
 import bpy
 import numpy as np
 
+from kinefuse.plugin import Plug
 from tooling.in_blender.extension import MODULE
 
 
@@ -34,6 +35,19 @@ def tick_until(condition):
     while runtime.tick(bpy.context.scene) is None or not condition():
         assert time.monotonic() < deadline, session.status
         time.sleep(1 / 20)
+
+
+def record():
+    """Start a take, once the solver has caught up with the trackers: on a busy machine, that takes a while."""
+    worn = [capture for capture, status in session.statuses.items() if status.placement]
+    tick_until(lambda: all(Plug.clock() - session.client.pose(capture).time[0] < 0.1 for capture in worn))
+    kinefuse.record()
+
+
+def solutions():
+    """What tells each of the cache's files from one that was written again."""
+    folder = bpy.context.scene.kinefuse.request(Path()).cache
+    return {(entry.name, entry.stat().st_ino) for entry in folder.glob("*.npz")}
 
 
 def heads(armature):
@@ -97,7 +111,8 @@ def shown(*panels):
     for panel in panels or [name[12:] for name in dir(bpy.types) if name.startswith("KINEFUSE_PT_")]:
         drawn = _stand_in(getattr(bpy.types, f"KINEFUSE_PT_{panel}"))
         drawn.layout = layout
-        if not hasattr(drawn, "poll") or drawn.poll(context):
+        above = getattr(bpy.types, getattr(drawn, "bl_parent_id", ""), None)
+        if all(one.poll(context) for one in (above, drawn) if hasattr(one, "poll")):
             drawn.draw(context)
     return layout.words
 

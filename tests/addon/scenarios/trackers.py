@@ -94,10 +94,10 @@ def slimevr(serial_port):
     (player := threading.Thread(target=play, daemon=True)).start()
     tick_until(lambda: len(session.status.acceptable) == 6)
     kinefuse.accept_trackers()
+    tick_until(lambda: any("73%" in words for words in shown("trackers", "tracker_list")))
     kinefuse.calibrate()
     begins = time.perf_counter()
     tick_until(lambda: session.status.phase == "live" and session.client.pose())
-    assert any("73%" in words for words in shown("trackers", "tracker_list"))
 
     bones, true, errors = settings.armature.pose.bones, motion.positions(), []
     ours = [bones.find(f"{side}{joint}") for side in ("Left", "Right") for joint in ("UpLeg", "Leg", "Foot")]
@@ -111,7 +111,7 @@ def slimevr(serial_port):
         ]
         errors.append(np.degrees(angle_between(*limbs)).mean())
         time.sleep(1 / 40)
-    assert np.median(errors) < 8, errors
+    assert np.median(errors) < 3.5, errors
     assert np.linalg.norm(heads(settings.armature)[0, :2]) > 2
     stop.set()
     player.join()
