@@ -7,8 +7,9 @@ import os
 import shutil
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from build_addon import build, dependency_wheels, this_platform
 from tooling import environments
@@ -73,7 +74,7 @@ def _install_test_tools() -> Path:
     environments.bootstrap()
     with ThreadPoolExecutor() as pool:
         development = pool.submit(environments.development)
-        others = [
+        others: list[Future[Any]] = [
             *(pool.submit(environments.blender, series) for series in BLENDERS),
             pool.submit(dependency_wheels, this_platform(), vision=True),
             pool.submit(environments.require_assimp),
