@@ -15,8 +15,8 @@ from kinefuse.arrays import interpolate
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import from_rotvec, unit
 from kinefuse.measurements import PoseSamples
-from kinefuse.simulate.systems import DEPTH_CAMERA, VR, SystemModel, any_frame, observe
 from tooling import yardstick
+from tooling.simulation.systems import DEPTH_CAMERA, VR, SystemModel, any_frame, observe
 from tooling.trials.alignment import ARRANGEMENT, KINDS, Truth, apart, following, found, mvn_to_vicon, part
 
 TRIALS, SEED = 20, 21

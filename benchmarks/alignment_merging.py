@@ -14,10 +14,10 @@ from kinefuse.body.skeleton import INDEX, SIDES
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import length
 from kinefuse.measurements import PoseSamples
-from kinefuse.simulate.systems import HEADSET, MARKER, VR, any_frame, observe
 from kinefuse.solver.merge.mixer import Mixer
 from kinefuse.solver.merge.offline import mix
 from tooling import yardstick
+from tooling.simulation.systems import HEADSET, MARKER, VR, any_frame, observe
 from tooling.trials.alignment import ARRANGEMENT, KINDS, Truth, best_transform, part
 
 LIMBS = [

@@ -14,7 +14,7 @@ from benchmarks import filters, plausibility
 from benchmarks.figure import CPU_TIME, HEADING_FITTED, REAL, SIMULATED, TUNED_ON, Figure, Row
 from benchmarks.streaming import live_load
 from kinefuse import Take, read_take, solve
-from kinefuse.simulate.faults import edited, fused_on_board
+from tooling.simulation.faults import edited, fused_on_board
 from tooling.yardstick import DATA, baseline, score, score_mvn, score_part, standard_take
 
 SCORES = {

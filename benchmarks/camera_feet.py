@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.figure import SIMULATED, TUNED_ON, Figure, Row
-from kinefuse.simulate.filming.people import TASKS
-from kinefuse.simulate.filming.stages import headset
+from tooling.simulation.filming.people import TASKS
+from tooling.simulation.filming.stages import headset
 from tooling.trials.feet import errors, feet_of, filmed, knee_error, without_tags
 
 PERFORMERS = {1: 1.75, 2: 1.6, 3: 1.9}  # each seed's height in metres

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.figure import SIMULATED, TUNED_ON, Figure, Row
 from kinefuse.arrays import Array
 from kinefuse.measurements import Sightings
-from kinefuse.simulate.filming.stages import FilmedRoom, carried
+from tooling.simulation.filming.stages import FilmedRoom, carried
 from tooling.trials.headset import DELAY, FPS, as_displayed, blinded, lag, misses, roughened, shown
 
 SECONDS = 20.0

@@ -12,7 +12,6 @@ from benchmarks.figure import CPU_TIME, SIMULATED, WALL_CLOCK, Figure, Row
 from kinefuse.engine.cameras import MAX_DROPPED, RATE_SPAN
 from kinefuse.engine.client import CaptureClient
 from kinefuse.plugin import PlugStatus
-from kinefuse.simulate.filming.stages import carried, write_video
 from kinefuse.sources.net.sockets import LOOPBACK
 from kinefuse.tracking.bodies import SetupTracker
 from kinefuse.tracking.offline import sightings_in
@@ -22,6 +21,7 @@ from kinefuse.vision.feeds.multi import Guide
 from kinefuse.vision.libraries import opencv
 from kinefuse.vision.setup import SYSTEM, Setup, write_setup
 from kinefuse.vision.tags import dictionary
+from tooling.simulation.filming.stages import carried, write_video
 from tooling.trials.feet import tracked_live
 from tooling.trials.headset import BODY, FPS
 

@@ -13,7 +13,6 @@ from kinefuse.calibration.imu.intrinsics import IntrinsicsFit, fit_intrinsics
 from kinefuse.devices import sensor_recording
 from kinefuse.devices.calibration_file import read_recording
 from kinefuse.devices.connection import Connection
-from kinefuse.simulate.faults import edited, fused_on_board
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import perform
 from kinefuse.takes.logs.hints import ACCEL_UNITS
@@ -21,6 +20,7 @@ from tooling import slimevr_trackers, suit
 from tooling.boards import Board
 from tooling.faulty_sensor import FaultySensor
 from tooling.floods import flood
+from tooling.simulation.faults import edited, fused_on_board
 from tooling.yardstick import DATA, score, standard_take
 
 PUBLISHED_SCALES = (6.020e-4, 5.968e-4, 5.859e-4)  # m/s² per count

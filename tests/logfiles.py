@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from kinefuse.measurements import GRAVITY
-from kinefuse.simulate.faults import fused_on_board
 from support import simulated
+from tooling.simulation.faults import fused_on_board
 
 G = 9.80665
 NAMES = {

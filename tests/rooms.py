@@ -8,11 +8,11 @@ import numpy as np
 
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, Z, about, from_rotvec
-from kinefuse.simulate.filming.renderer import Renderer, Scene, Sheet
-from kinefuse.simulate.filming.stages import UPRIGHT, webcam, write_video
 from kinefuse.vision.boards import Board
 from kinefuse.vision.feeds.frames import Frame
 from kinefuse.vision.setup import RigidBody, Setup, Tag, write_setup
+from tooling.simulation.filming.renderer import Renderer, Scene, Sheet
+from tooling.simulation.filming.stages import UPRIGHT, webcam, write_video
 
 cv2.setNumThreads(1)
 

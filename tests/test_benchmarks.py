@@ -11,7 +11,7 @@ from benchmarks.figure import REAL, SIMULATED, TUNED_ON, Figure, Row
 from benchmarks.page import rewritten
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import Z, about, from_rotvec
-from kinefuse.simulate.systems import VR, any_frame, observe
+from tooling.simulation.systems import VR, any_frame, observe
 from tooling.trials.alignment import apart
 
 PAGE = "Method.\n<!-- table: Walk -->\nold\n<!-- end -->\nMore.\n<!-- table: Run -->\nkept\n<!-- end -->\n"

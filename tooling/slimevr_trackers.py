@@ -9,8 +9,8 @@ import numpy as np
 from kinefuse import Take
 from kinefuse.geometry.rotations import Z, about
 from kinefuse.measurements import ImuSamples, Measurement, joined
-from kinefuse.simulate.faults import fused_on_board
 from kinefuse.sources.trackers.slimevr import SlimeTrackers
+from tooling.simulation.faults import fused_on_board
 
 POSITIONS = {"head": 1, "chest": 4, "spine": 5, "hips": 6} | {
     f"{side}_{part}": 7 + 2 * row + column

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from kinefuse import Take, write_take
-from kinefuse.simulate.filming.stages import carried
 from kinefuse.vision.setup import RigidBody, read_setup
 from rooms import FRONT, HELD, lens_pictures, room_picture, write_photographs, write_still_video
+from tooling.simulation.filming.stages import carried
 from tooling.trials.headset import BODY
 
 

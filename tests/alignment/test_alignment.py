@@ -17,9 +17,9 @@ from kinefuse.alignment.state_machine import AlignmentState
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import X, Y, Z, about, from_rotvec
 from kinefuse.measurements import PoseSamples
-from kinefuse.simulate.systems import DEPTH_CAMERA, INERTIAL, MARKER, VR, SystemModel, any_frame, joints_of, observe
 from kinefuse.sources.systems.traits import MAX_SENSORS
 from support import performance, seeds, shared
+from tooling.simulation.systems import DEPTH_CAMERA, INERTIAL, MARKER, VR, SystemModel, any_frame, joints_of, observe
 from tooling.trials.alignment import apart, following, found, mvn_to_vicon
 
 RANDOM = np.random.default_rng(5)

@@ -15,7 +15,11 @@ from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import X, Z, about, heading, inverse, length, rotate
 from kinefuse.posing.targets import Target, assemble
 from kinefuse.simulate.imu import SUITS
-from kinefuse.simulate.systems import (
+from kinefuse.solver.merge.device_offsets import FROM_EYES
+from kinefuse.solver.merge.mixer import Mixer
+from kinefuse.solver.merge.offline import mix
+from support import degrees_apart, performance, simulated
+from tooling.simulation.systems import (
     DEPTH_CAMERA,
     HEADSET,
     INERTIAL,
@@ -26,10 +30,6 @@ from kinefuse.simulate.systems import (
     joints_of,
     observe,
 )
-from kinefuse.solver.merge.device_offsets import FROM_EYES
-from kinefuse.solver.merge.mixer import Mixer
-from kinefuse.solver.merge.offline import mix
-from support import degrees_apart, performance, simulated
 
 ROOM = any_frame(np.random.default_rng(2), level=True)
 TRAITS = {"vr": {"level": True, "priority": 1}, "webcam": {"level": True}, "mocopi": {"level": True, "drifts": True}}

@@ -10,8 +10,8 @@ from devices import refusal, tracker
 from kinefuse import read_take, solve, write_take
 from kinefuse.calibration.imu.allan import allan
 from kinefuse.measurements import ImuSamples
-from kinefuse.simulate.faults import edited
 from support import degrees_apart, seeds, shared, simulated
+from tooling.simulation.faults import edited
 
 
 def resting(seed, seconds, rate, density, walk=0.0):

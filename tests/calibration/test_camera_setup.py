@@ -11,14 +11,14 @@ from kinefuse import read_take
 from kinefuse.calibration.cameras.intrinsics import BoardCoverage
 from kinefuse.cli import main
 from kinefuse.geometry.rotations import X, Z, about, length
-from kinefuse.simulate.filming.renderer import Renderer, Scene, Sheet
-from kinefuse.simulate.filming.stages import UPRIGHT, carried, distances, write_video
 from kinefuse.vision.boards import Board, BoardDetector
 from kinefuse.vision.feeds.frames import Frame
 from kinefuse.vision.preview import read_preview
 from kinefuse.vision.setup import Setup, read_setup, write_setup
 from rooms import FRONT, ROOM, SIDE, board_pose, lens_pictures, room_picture, write_photographs, write_room
 from support import degrees_apart, shared
+from tooling.simulation.filming.renderer import Renderer, Scene, Sheet
+from tooling.simulation.filming.stages import UPRIGHT, carried, distances, write_video
 
 
 @pytest.fixture

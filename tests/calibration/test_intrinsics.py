@@ -14,10 +14,10 @@ from kinefuse.calibration.imu.still_poses import WANTED, guidance, missing
 from kinefuse.devices import robot
 from kinefuse.devices.calibration_file import as_setting, read_calibration, read_recording
 from kinefuse.geometry.rotations import IDENTITY, X, Y, Z
-from kinefuse.simulate.faults import clipped, dropped
 from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS
 from support import shared
 from tooling.faulty_sensor import FaultySensor
+from tooling.simulation.faults import clipped, dropped
 
 FACES = np.array([Z, X, Y, -X, -Y, -Z])
 

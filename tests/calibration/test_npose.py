@@ -7,9 +7,9 @@ from kinefuse import KinefuseError, solve
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import INDEX
 from kinefuse.geometry.rotations import Z, about, heading, inverse
-from kinefuse.simulate.faults import edited, fused_on_board
 from kinefuse.simulate.imu import SUITS, record
 from support import errors, performance, simulated
+from tooling.simulation.faults import edited, fused_on_board
 
 
 def spliced(*spans):

@@ -8,9 +8,9 @@ import pytest
 
 from kinefuse import read_take, write_take
 from kinefuse.cli import main
-from kinefuse.simulate.faults import edited
 from readers import read_bvh
 from support import loopback_socket, simulated
+from tooling.simulation.faults import edited
 
 KINEFUSE = [sys.executable, "-m", "kinefuse"]
 

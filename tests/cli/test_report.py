@@ -7,8 +7,8 @@ import pytest
 
 from kinefuse import write_take
 from kinefuse.cli import main
-from kinefuse.simulate.faults import dropped, edited
 from support import simulated
+from tooling.simulation.faults import dropped, edited
 
 
 @pytest.fixture

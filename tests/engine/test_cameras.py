@@ -18,7 +18,6 @@ from kinefuse.engine.cameras import Cameras
 from kinefuse.engine.client import CaptureClient
 from kinefuse.engine.messages import Phase
 from kinefuse.errors import KinefuseError
-from kinefuse.simulate.filming.stages import arrivals, carried
 from kinefuse.sources.systems.pose_protocol import SIZE, Decoder
 from kinefuse.tracking.offline import setup_of
 from kinefuse.vision.feeds.frames import Feed, Frame
@@ -26,6 +25,7 @@ from kinefuse.vision.preview import read_preview
 from kinefuse.vision.setup import read_setup
 from rooms import FRONT, HELD, ROOM, room_picture, write_room, write_still_video
 from support import wait_for
+from tooling.simulation.filming.stages import arrivals, carried
 
 
 @pytest.fixture(scope="module")

@@ -17,11 +17,11 @@ from kinefuse.engine.shake_detection import ShakeWatch
 from kinefuse.geometry.rotations import heading
 from kinefuse.measurements import Sightings, vigour
 from kinefuse.plugin import TrackerStatus
-from kinefuse.simulate.faults import edited, fused_on_board, slipped
 from kinefuse.simulate.tracker_senders import NetworkFaults, datagrams, device_id
 from kinefuse.sources.trackers.jitter_buffer import JitterBuffer
 from kinefuse.sources.trackers.protocol import decode
 from support import degrees_apart, performance, simulated
+from tooling.simulation.faults import edited, fused_on_board, slipped
 
 CLEAN = NetworkFaults()
 

@@ -12,11 +12,11 @@ from kinefuse.body.skeleton import INDEX
 from kinefuse.engine.capture import Capture
 from kinefuse.engine.messages import Phase
 from kinefuse.geometry.rotations import heading
-from kinefuse.simulate.faults import edited, fused_on_board
 from kinefuse.simulate.tracker_senders import NetworkFaults, datagrams, device_id
 from kinefuse.sources.trackers.protocol import decode, encode
 from kinefuse.sources.trackers.wifi import UdpTrackers
 from support import degrees_apart, loopback_socket, performance, simulated
+from tooling.simulation.faults import edited, fused_on_board
 
 
 def with_sign_flips(samples):

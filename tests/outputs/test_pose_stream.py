@@ -13,10 +13,10 @@ from kinefuse import Take, write_take
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.rotations import from_quaternion, length
 from kinefuse.outputs.tcp import MAX_CLIENTS, Broadcaster
-from kinefuse.simulate.filming.stages import carried
 from kinefuse.sources.systems.pose_protocol import SIZE, Decoder, PoseRecord, encode
 from support import degrees_apart, wait_for
 from tooling.environments import ROOT
+from tooling.simulation.filming.stages import carried
 from tooling.trials.headset import BODY, IMU_SPOT
 
 

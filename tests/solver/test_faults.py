@@ -8,10 +8,10 @@ from kinefuse import solve
 from kinefuse.body.skeleton import INDEX
 from kinefuse.estimation import kalman
 from kinefuse.geometry.rotations import Z, about, from_quaternion, length, to_quaternion
-from kinefuse.simulate.faults import clipped, dropped, edited, fused_on_board, slipped
 from kinefuse.simulate.imu import SUITS
 from kinefuse.solver.faults import Fault
 from support import degrees_apart, performance, seeds, simulated, solved, tracked_error
+from tooling.simulation.faults import clipped, dropped, edited, fused_on_board, slipped
 
 both_ways = pytest.mark.parametrize("live", [False, True], ids=["offline", "live"])
 

@@ -11,7 +11,6 @@ from kinefuse.body.skeleton import INDEX, Body
 from kinefuse.estimation.kalman import DivergenceError
 from kinefuse.geometry.rotations import Z, about, heading, inverse, length
 from kinefuse.pipeline import _calibrate
-from kinefuse.simulate.faults import dropped, edited, fused_on_board
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import ROUTINES, perform
 from kinefuse.solver import smoother
@@ -20,6 +19,7 @@ from kinefuse.solver.options import DIVERGED, Method
 from kinefuse.solver.solver import Solver
 from kinefuse.timing.resampling import synchronized
 from support import degrees_apart, errors, performance, simulated, solved, tracked_error
+from tooling.simulation.faults import dropped, edited, fused_on_board
 
 
 def soles(motion):

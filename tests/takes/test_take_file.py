@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 
 from kinefuse import KinefuseError, read_take, write_take
 from kinefuse.calibration.suit.model import Calibration, Learned, Mounting
-from kinefuse.simulate.faults import edited, fused_on_board
 from kinefuse.takes import mcap_file
 from kinefuse.takes.mcap_file import TakeWriter
 from support import random_rotations, simulated
+from tooling.simulation.faults import edited, fused_on_board
 
 reuses_its_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=200)
 

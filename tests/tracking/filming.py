@@ -9,8 +9,8 @@ from pathlib import Path
 from kinefuse import Take, write_take
 from kinefuse.body.skeleton import Body
 from kinefuse.measurements import joined
-from kinefuse.simulate.filming.people import foot_tasks
-from kinefuse.simulate.filming.stages import watching_feet
+from tooling.simulation.filming.people import foot_tasks
+from tooling.simulation.filming.stages import watching_feet
 from tooling.trials.feet import spotted
 
 SIGHTINGS = Path(__file__).with_name("feet.mcap")

@@ -11,9 +11,6 @@ from kinefuse.body.skeleton import INDEX, Body
 from kinefuse.geometry.rotations import Z, about, angle_between, length, unit
 from kinefuse.measurements import ImuSamples, Sightings, joined
 from kinefuse.posing.targets import Target, assemble
-from kinefuse.simulate.faults import fused_on_board
-from kinefuse.simulate.filming.depth_camera import COLOUR
-from kinefuse.simulate.filming.stages import arrivals, distances, headset
 from kinefuse.timing.resampling import synchronized, tick_count
 from kinefuse.tracking.bodies import SetupTracker
 from kinefuse.tracking.feet.filter import POSITION, VELOCITY, FootFilter, InertialReading
@@ -23,6 +20,9 @@ from kinefuse.tracking.offline import tracked
 from kinefuse.vision.depth import shoe_blobs
 from kinefuse.vision.setup import RigidBody
 from support import seeds
+from tooling.simulation.faults import fused_on_board
+from tooling.simulation.filming.depth_camera import COLOUR
+from tooling.simulation.filming.stages import arrivals, distances, headset
 from tooling.trials.feet import INSTEP, as_given, knee_error, spotted, tracked_live
 from tracking.filming import END, SIGHTINGS, first_task
 

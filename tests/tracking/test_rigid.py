@@ -10,7 +10,6 @@ from kinefuse import Take
 from kinefuse.geometry.rotations import X, Z, about, length, to_quaternion
 from kinefuse.markers.pipeline import solve_markers
 from kinefuse.measurements import OrientationSamples
-from kinefuse.simulate.filming.stages import arrivals, carried
 from kinefuse.tracking.bodies import SetupTracker, as_samples
 from kinefuse.tracking.offline import setup_of, tracked
 from kinefuse.tracking.rigid import filter as rigid_filter
@@ -18,6 +17,7 @@ from kinefuse.vision.detection import Spotter
 from kinefuse.vision.feeds.frames import Frame
 from kinefuse.vision.setup import RigidBody
 from rooms import FRONT, ROOM, room_picture
+from tooling.simulation.filming.stages import arrivals, carried
 from tooling.trials.feet import tracked_live
 from tooling.trials.headset import BODY, IMU_SPOT, as_displayed, blinded, lag, misses, roughened
 

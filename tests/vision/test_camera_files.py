@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 from kinefuse.calibration.cameras.caliscope import read_caliscope
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose
-from kinefuse.simulate.filming.stages import carried
 from kinefuse.tracking.bodies import SetupTracker
 from kinefuse.vision.feeds.recordings import stamps_of
 from kinefuse.vision.preview import read_preview
 from kinefuse.vision.setup import read_setup, setup_from_json, write_setup
 from kinefuse.vision.tags import dictionary
+from tooling.simulation.filming.stages import carried
 
 fuzz = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=120)
 SETUP = carried(0.1, (0.08, 0.05)).setup

@@ -10,15 +10,15 @@ import pytest
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, about
-from kinefuse.simulate.filming.depth_camera import COLOUR, SERIAL, SoftwareRealSense, through_realsense
-from kinefuse.simulate.filming.renderer import Scene, Sheet
-from kinefuse.simulate.filming.stages import write_video
 from kinefuse.vision.depth import depth_at, shoe_blobs
 from kinefuse.vision.feeds import newest, open_feed, realsense
 from kinefuse.vision.feeds.frames import Feed, Frame, clock
 from kinefuse.vision.feeds.newest import Newest
 from kinefuse.vision.tags import TagDetector
 from support import wait_for
+from tooling.simulation.filming.depth_camera import COLOUR, SERIAL, SoftwareRealSense, through_realsense
+from tooling.simulation.filming.renderer import Scene, Sheet
+from tooling.simulation.filming.stages import write_video
 
 BLANK = np.zeros((48, 64), np.uint8)
 DOWN = Pose(about(X, np.pi), np.array([0, 0, 1.4]))

@@ -4,13 +4,13 @@ from hypothesis import given, settings
 
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, Z, about, from_rotvec, length, to_rotvec
-from kinefuse.simulate.filming.renderer import Sheet
-from kinefuse.simulate.filming.stages import UPRIGHT, webcam
 from kinefuse.tracking.rigid.motion_model import DELAYS, initial_state
 from kinefuse.vision.pnp import CameraView, candidates, solve_pnp
 from kinefuse.vision.tags import UNIT_CORNERS, TagDetector
 from rooms import FRONT, HELD, picture
 from support import degrees_apart, random_rotations, seeds
+from tooling.simulation.filming.renderer import Sheet
+from tooling.simulation.filming.stages import UPRIGHT, webcam
 
 AHEAD, BESIDE = (webcam("a", place, (0, 0, 1), 0) for place in ((0, -4, 1), (3, -3, 1.5)))
 CORNERS = 0.1 * UNIT_CORNERS

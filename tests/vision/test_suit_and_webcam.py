@@ -9,9 +9,9 @@ from kinefuse import solve
 from kinefuse.body.skeleton import INDEX, Body
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import length
-from kinefuse.simulate.filming.people import walking_about
-from kinefuse.simulate.filming.stages import on_belt, tag_on_hips
 from kinefuse.simulate.imu import SUITS, record
+from tooling.simulation.filming.people import walking_about
+from tooling.simulation.filming.stages import on_belt, tag_on_hips
 from tooling.trials.suit_and_webcam import START, WEBCAM, regaining, root_misses, with_camera
 
 

@@ -13,9 +13,9 @@ from kinefuse.body.skeleton import SIDES
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import from_quaternion, kabsch, length, to_rotvec
 from kinefuse.measurements import PoseSamples
-from kinefuse.simulate.systems import DEPTH_CAMERA, INERTIAL, VR
 from kinefuse.sources.bvh import read_bvh
 from kinefuse.sources.systems.traits import Traits
+from tooling.simulation.systems import DEPTH_CAMERA, INERTIAL, VR
 from tooling.yardstick import DATA
 
 KINDS = {"vr": VR, "camera": DEPTH_CAMERA, "mocopi": INERTIAL}

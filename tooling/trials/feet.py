@@ -10,13 +10,13 @@ from kinefuse.arrays import Array
 from kinefuse.body.skeleton import LEGS, Body
 from kinefuse.geometry.rotations import length
 from kinefuse.measurements import PoseSamples, Samples, Sightings, joined
-from kinefuse.simulate.filming.depth_camera import through_realsense
-from kinefuse.simulate.filming.people import TASKS, foot_tasks
-from kinefuse.simulate.filming.stages import FilmedRoom, arrivals, distances, headset, watching_feet
 from kinefuse.tracking.bodies import SetupTracker
 from kinefuse.tracking.feet.tracker import FEET
 from kinefuse.vision.detection import Spotter
 from kinefuse.vision.setup import Setup
+from tooling.simulation.filming.depth_camera import through_realsense
+from tooling.simulation.filming.people import TASKS, foot_tasks
+from tooling.simulation.filming.stages import FilmedRoom, arrivals, distances, headset, watching_feet
 
 FPS = 30  # half of the paper's
 INSTEP = np.array([0.0, -0.05, 0.02])  # m from the ankle to the IMU

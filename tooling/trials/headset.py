@@ -8,8 +8,8 @@ import numpy as np
 from kinefuse.arrays import Array
 from kinefuse.geometry.rotations import inverse, length, to_rotvec
 from kinefuse.measurements import PoseSamples, Sightings
-from kinefuse.simulate.filming.stages import FilmedRoom, distances
 from kinefuse.vision.setup import Setup
+from tooling.simulation.filming.stages import FilmedRoom, distances
 from tooling.trials.feet import tracked_live
 
 BODY, FPS, DELAY = "headset", 30, 0.08

@@ -11,13 +11,13 @@ from kinefuse.body.skeleton import Body
 from kinefuse.calibration.cameras.tag_layout import place_by_reference
 from kinefuse.geometry.rotations import heading, inverse, unit
 from kinefuse.measurements import Sightings, joined
-from kinefuse.simulate.filming.people import walking_about
-from kinefuse.simulate.filming.stages import FilmedRoom, tag_on_hips, webcam
 from kinefuse.simulate.imu import SUITS, record
 from kinefuse.vision.boards import Spots
 from kinefuse.vision.detection import Spotter
 from kinefuse.vision.setup import SYSTEM, Setup
 from kinefuse.vision.tags import TagDetector
+from tooling.simulation.filming.people import walking_about
+from tooling.simulation.filming.stages import FilmedRoom, tag_on_hips, webcam
 from tooling.trials.feet import tracked_live
 from tooling.trials.headset import during
 

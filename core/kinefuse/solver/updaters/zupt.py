@@ -42,7 +42,7 @@ class ContactUpdater:
 
 
 class RestUpdater:
-    """A tracker at rest does not turn: r = ω · up. That shows the gyro's bias about the vertical, which gravity cannot."""
+    """A tracker at rest does not turn: r = ω · up. That shows the part of its gyro's bias that gravity cannot."""
 
     def __init__(self, parameters: Parameters) -> None:
         self._variance = parameters.rest_rate_sigma**2

@@ -12,11 +12,11 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.geometry.poses import Pose
-from kinefuse.simulate.filming.renderer import Renderer, Scene
 from kinefuse.vision.camera import Camera
 from kinefuse.vision.feeds import open_feed
 from kinefuse.vision.feeds.frames import Frame
 from kinefuse.vision.libraries import opencv, realsense
+from tooling.simulation.filming.renderer import Renderer, Scene
 
 COLOUR = Camera("head", (848, 480), (610.0, 610.0), (426.0, 243.0), placed=False)
 DEPTH = Camera("depth", (848, 480), (425.0, 425.0), (423.5, 239.5))

@@ -13,9 +13,6 @@ from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, Y, Z, about, from_quaternion, from_rotvec, length, unit
 from kinefuse.measurements import ImuSamples, PoseSamples, Samples, Sightings
 from kinefuse.simulate.choreography import RATE
-from kinefuse.simulate.filming.depth_camera import COLOUR
-from kinefuse.simulate.filming.people import ON_HEAD, solids
-from kinefuse.simulate.filming.renderer import Renderer, Scene, Sheet
 from kinefuse.simulate.imu import GYRO_NOISE, sense
 from kinefuse.tracking.feet.tracker import FEET
 from kinefuse.vision.camera import Camera, looking_at
@@ -23,6 +20,9 @@ from kinefuse.vision.detection import Spotter
 from kinefuse.vision.feeds.frames import Frame
 from kinefuse.vision.libraries import opencv
 from kinefuse.vision.setup import RigidBody, Setup, Tag
+from tooling.simulation.filming.depth_camera import COLOUR
+from tooling.simulation.filming.people import ON_HEAD, solids
+from tooling.simulation.filming.renderer import Renderer, Scene, Sheet
 
 HEAD = "headset/head"
 EYES = Pose(position=np.array([0, -0.085, 0.075]))  # head_from_headset

@@ -1,0 +1,1 @@
+"""Simulators that only tests and benchmarks use, and that therefore do not ship."""
