@@ -7,9 +7,21 @@ import numpy as np
 
 from kinefuse.arrays import Array, smooth, spans
 from kinefuse.body.motion import Motion
+from kinefuse.body.names import opposite
 from kinefuse.body.skeleton import ARMS, CONTACTS, INDEX, SIDES, SOLES
 from kinefuse.errors import KinefuseError
-from kinefuse.geometry.rotations import Y, Z, about, from_rotvec, heading, inverse, kabsch, length, rotate, to_rotvec
+from kinefuse.geometry.rotations import (
+    Y,
+    Z,
+    about,
+    from_rotvec,
+    heading,
+    inverse,
+    length,
+    nearest_rotation,
+    rotate,
+    to_rotvec,
+)
 
 PLANTED = 0.3  # the contact value from which a point counts as planted
 FLICKER = 0.08  # s; a shorter contact, or a shorter lapse in one, is none
@@ -17,13 +29,8 @@ SHORTEST_LOOP, LONGEST_LOOP = 0.5, 6.0  # s
 LOOP_SEARCH = 60.0  # s from the clip's start
 SWAY = 0.6  # s; faster movement is the hips' own, and not the body's way over the ground
 
-
-def _opposite(name: str) -> str:
-    return name.replace("left", "\0").replace("right", "left").replace("\0", "right")
-
-
-_MIRRORED_JOINTS = [INDEX[_opposite(name)] for name in INDEX]
-_MIRRORED_CONTACTS = [[one.name for one in CONTACTS].index(_opposite(contact.name)) for contact in CONTACTS]
+_MIRRORED_JOINTS = [INDEX[opposite(name)] for name in INDEX]
+_MIRRORED_CONTACTS = [[one.name for one in CONTACTS].index(opposite(contact.name)) for contact in CONTACTS]
 
 
 def _frames(motion: Motion, seconds: float) -> int:
@@ -53,17 +60,22 @@ def mirrored(motion: Motion) -> Motion:
     """Left for right."""
     flip = np.array([-1, 1, 1])
     rotations = motion.rotations[:, _MIRRORED_JOINTS] * flip[:, None] * flip
-    return replace(
-        motion, root=motion.root * flip, rotations=rotations, contacts=motion.contacts[:, _MIRRORED_CONTACTS]
-    )
+    hands = None if motion.hands is None else motion.hands[:, ::-1] * flip[:, None] * flip
+    # Beside its weights, a face has the head's and the eyes' angles.
+    channels = {
+        opposite(name): -values if name.lower().endswith(("yaw", "roll")) else values
+        for name, values in motion.channels.items()
+    }
+    contacts = motion.contacts[:, _MIRRORED_CONTACTS]
+    return Motion(motion.body, motion.time, motion.root * flip, rotations, contacts, hands, channels)
 
 
 def smoothed(motion: Motion, seconds: float) -> Motion:
     """With all that is faster than about `seconds` taken out, and no delay."""
     if (width := _frames(motion, seconds)) < 2:
         return motion
-    rotations = kabsch(np.eye(3), inverse(smooth(motion.rotations, width)))
-    return replace(motion, root=smooth(motion.root, width), rotations=rotations)
+    even = motion.map_frames(lambda values: smooth(values, width), lambda turns: nearest_rotation(smooth(turns, width)))
+    return replace(even, time=motion.time, contacts=motion.contacts)
 
 
 def arms_apart(motion: Motion, angle: float) -> Motion:
@@ -143,9 +155,17 @@ def looped(motion: Motion, fps: float) -> tuple[Motion, float]:
     share = np.linspace(0, 1, len(cycle))
     turned = float(np.unwrap(heading(cycle.rotations[:, 0]))[-1] - heading(cycle.rotations[0, 0]))
     straighten = about(Z, -turned * share)
-    rotations = straighten[:, None] @ cycle.rotations
-    rotations = from_rotvec(share[:, None, None] * to_rotvec(rotations[0] @ inverse(rotations[-1]))) @ rotations
+    closed = _closed(replace(cycle, rotations=straighten[:, None] @ cycle.rotations))
     root = cycle.root[0] + rotate(straighten, np.diff(cycle.root, axis=0, prepend=cycle.root[:1])).cumsum(0)
     root[:, 2] -= share * (root[-1, 2] - root[0, 2])
-    cycle = replace(cycle, time=cycle.time - cycle.time[0], root=root, rotations=rotations)
+    cycle = replace(closed, time=cycle.time - cycle.time[0], root=root, contacts=cycle.contacts)
     return centred(cycle), first / fps
+
+
+def _closed(cycle: Motion) -> Motion:
+    """With what its last frame differs from its first spread over all."""
+    share = np.linspace(0, 1, len(cycle))
+    return cycle.map_frames(
+        lambda values: values + np.multiply.outer(share, values[0] - values[-1]),
+        lambda turns: from_rotvec(np.multiply.outer(share, to_rotvec(turns[0] @ inverse(turns[-1])))) @ turns,
+    )

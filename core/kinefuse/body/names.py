@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from kinefuse.body.hand import FINGERS
 from kinefuse.body.skeleton import INDEX, SEGMENTS, SIDES, part_of
 
 # The exact names of the formats that kinefuse reads or writes. On a limb, each puts its word for the side in front.
@@ -74,6 +75,25 @@ def _exact(name: str) -> tuple[str, ...]:
 
 # Each has a name for every one of `JOINTS`. Unity's are those of its `HumanBodyBones`.
 MIXAMO_NAMES, UNITY_NAMES, MOCOPI_NAMES, MVN_NAMES = map(_exact, ("mixamo", "unity", "mocopi", "mvn"))
+# For each side, a name for every one of `hand.BONES`.
+MIXAMO_FINGER_NAMES = tuple(
+    tuple(f"{side}Hand{finger}{bone}" for finger in ("Thumb", "Index", "Middle", "Ring", "Pinky") for bone in "123")
+    for side in _FORMATS["mixamo"]
+)
+UNITY_FINGER_NAMES = tuple(
+    tuple(side + finger.title() + bone for finger in FINGERS for bone in ("Proximal", "Intermediate", "Distal"))
+    for side in _FORMATS["unity"]
+)
+# The finger that a word in a bone's name stands for.
+FINGER_WORDS = {finger: finger for finger in FINGERS} | {"pinky": "little", "pinkie": "little", "mid": "middle"}
+_SIDE_IN_NAME = re.compile(r"Left|Right|(?<![A-Za-z])(left|right|LEFT|RIGHT|[LRlr](?![A-Z]))(?![a-z])")
+_PAIRS = (("Left", "Right"), ("left", "right"), ("LEFT", "RIGHT"), ("L", "R"), ("l", "r"))
+_OTHER_SIDE = dict(_PAIRS) | {right: left for left, right in _PAIRS}
+
+
+def opposite(name: str) -> str:
+    """The name of the same thing on the other side, as for `left_hand`, `eyeBlinkLeft` or `Blink_L`."""
+    return _SIDE_IN_NAME.sub(lambda side: _OTHER_SIDE[side[0]], name)
 
 
 def words(name: str) -> list[str]:
