@@ -73,10 +73,14 @@ class Performer:
     lengths: PointerProperty(type=KinefuseLengths)
     trackers: CollectionProperty(type=KinefuseTracker)
 
+    def size(self) -> dict[str, Any]:
+        """The `height` and the `lengths` as they were typed, which may not fit together."""
+        lengths = {name: round(getattr(self.lengths, name), 4) for name in LENGTHS}
+        return {"height": round(self.height, 4), "lengths": {name: one for name, one in lengths.items() if one}}
+
     def body(self) -> Body:
         """The performer's size."""
-        lengths = {name: round(getattr(self.lengths, name), 4) for name in LENGTHS}
-        return Body(round(self.height, 4), {name: metres for name, metres in lengths.items() if metres})
+        return Body(**self.size())
 
     def placement(self) -> dict[str, str]:
         """The segment of each accepted device."""

@@ -64,6 +64,8 @@ class KinefusePlug(bpy.types.PropertyGroup):
             options["trackers"] = int(self.trackers)
         if "sender" in options:
             options["host"] = listen_on
+        if self.kind == "vmc":
+            options |= self.id_data.kinefuse.performers[self.capture].size()
         return options | ({"system": self.name} if self.kind in SOURCES else {})
 
 

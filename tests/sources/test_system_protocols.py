@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from kinefuse.body.skeleton import INDEX, t_pose
+from kinefuse.body.skeleton import FEET, INDEX, Body, t_pose
 from kinefuse.geometry.rotations import X, Y, Z, angle_between
 from senders import (
     FRAMES,
@@ -120,6 +120,25 @@ def test_an_avatar_with_bones_in_their_own_axes_gives_positions_and_a_warning():
     with Wire("vmc") as wire:
         assert_pose(wire.send(bundle(*bones, TIME)), "vmc", pose_at(20), turning=False)
         assert "not normalised" in wire.said
+
+
+@pytest.mark.parametrize("headset", [False, True])
+def test_slimevrs_server_with_no_avatar_moves_the_performers_own_body_on_the_floor(headset):
+    pose = pose_at(20)
+    joints = pose.positions()[0]
+    pinned = 0 if headset else joints[INDEX["head"]]
+    computed = [
+        vmc(kind, f"human://{name}", LEVEL, joints[INDEX[joint]] - pinned)
+        for kind, name, joint in (("Hmd/Pos", "HEAD", "head"), ("Tra/Pos", "WAIST", "hips"))
+    ]
+    with Wire("vmc", height=1.8) as wire:
+        found = wire.send(bundle(vmc("Root/Pos", "root", LEVEL, 0 * Z), *vmc_bones(pose, scale=0), *computed, TIME))
+        assert not wire.said
+    assert list(found) == [f"vmc/{joint}" for joint in INDEX]
+    expected = joints if headset else joints - joints[FEET].mean(0) * (1, 1, 0)
+    assert pose.body == Body(1.8)
+    assert_allclose([samples.position[0] for samples in found.values()], expected, atol=0.005)
+    assert degrees_apart(np.array([one.rotation[0] for one in found.values()]), pose.rotations[0]).max() < 0.01
 
 
 def test_a_face_tracker_is_told_apart_from_a_body():

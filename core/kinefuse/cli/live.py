@@ -77,7 +77,8 @@ def run(arguments: argparse.Namespace) -> None:
         say(f"Listening on {client.status.address}, UDP port {client.status.port}.")
         client.arrange(arrangement)
         for number, (kind, options) in enumerate(arguments.plug, 1):
-            client.plug(f"{kind} {number}", kind, **options)
+            size = {"height": body.height, "lengths": body.lengths} if kind == "vmc" else {}
+            client.plug(f"{kind} {number}", kind, **size | options)
         if arguments.port and not arguments.no_suit and "slimevr" not in dict(arguments.plug):
             try:
                 client.plug("slimevr", "slimevr", host=arguments.host)

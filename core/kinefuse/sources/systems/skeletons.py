@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.body.skeleton import ARMS, INDEX, LEGS, t_pose
+from kinefuse.body.skeleton import ARMS, FEET, INDEX, LEGS, Body, t_pose
+from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, Z, about, from_quaternion, inverse, length, rotate, shortest_arc
 from kinefuse.sources.systems.traits import Traits
 from kinefuse.sources.trackers.protocol import BadPacketError
@@ -64,6 +65,14 @@ def converted(positions: Array, quaternions: Array, axes: Array) -> tuple[Array,
     if not (np.abs(positions).max() < 1e6 and np.abs(length(quaternions) - 1).max() < 0.1):
         raise BadPacketError("an impossible number")
     return axes @ from_quaternion(quaternions) @ inverse(axes), positions @ axes.T
+
+
+def on_floor(body: Body, rotations: Array, hips: Array | None) -> Pose:
+    """The joints of a `body` that touches the floor. Its hips are over the point `hips`, or its feet at the origin."""
+    positions = body.positions(rotations)
+    shift = -positions[FEET].mean(0) if hips is None else hips.copy()
+    shift[2] = -body.contact_points(rotations, positions)[:, 2].min()
+    return Pose(rotations, positions + shift)
 
 
 def centre_hips(positions: Array) -> None:

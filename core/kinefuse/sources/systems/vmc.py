@@ -2,13 +2,14 @@
 
 import math
 import os
+from collections.abc import Mapping
 from itertools import compress
 
 import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.body.names import UNITY_NAMES
-from kinefuse.body.skeleton import INDEX, JOINT_NAMES, LEGS, PARENTS, SIDES
+from kinefuse.body.skeleton import DEFAULT_HEIGHT, INDEX, JOINT_NAMES, LEGS, PARENTS, SIDES, Body
 from kinefuse.body.unity import OPTIONAL, OWN_OUTPUT, UNITY_FROM_WORLD, VMC_PORT
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY
@@ -20,11 +21,13 @@ from kinefuse.sources.systems.osc import Entry, Frame, OscSource
 from kinefuse.sources.systems.skeletons import (
     CONTROLLER_FROM_HAND,
     LIMB_ENDS,
+    T_POSE,
     VR_DEVICES,
     RestPose,
     Tree,
     centre_hips,
     converted,
+    on_floor,
 )
 from kinefuse.sources.systems.traits import Traits
 from kinefuse.sources.trackers.protocol import BadPacketError
@@ -37,6 +40,10 @@ _BONES = {name: index for index, name in enumerate(UNITY_NAMES)}
 _TREE = Tree([len(UNITY_NAMES), *PARENTS[1:], -1])  # the root comes last
 _AT_REST = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 _MID_SPINE, _CHEST = INDEX["mid_spine"], INDEX["chest"]
+# SlimeVR's server works these trackers out from its skeleton, so they are no devices.
+_COMPUTED = "human://"
+_COMPUTED_HEAD, _COMPUTED_WAIST = (HEADSET, f"{_COMPUTED}HEAD"), (TRACKER, f"{_COMPUTED}WAIST")
+_PINNED = 0.4  # m from the origin within which that server keeps the head, unless it knows where the performer is
 
 
 class VmcSource(OscSource):
@@ -45,7 +52,17 @@ class VmcSource(OscSource):
     ADDRESSES = {OWN_OUTPUT: 1} | dict.fromkeys([ROOT, BONE, *_KINDS, *(kind + LOCAL for kind in _KINDS)], 7)
     TIME = "/VMC/Ext/T"
 
-    def __init__(self, host: str = ALL_NETWORKS, port: int = VMC_PORT, sender: str = "", system: str = "vmc") -> None:
+    def __init__(
+        self,
+        host: str = ALL_NETWORKS,
+        port: int = VMC_PORT,
+        sender: str = "",
+        system: str = "vmc",
+        height: float = DEFAULT_HEIGHT,
+        lengths: Mapping[str, float] | None = None,
+    ) -> None:
+        """`height` and `lengths` are the performer's. They serve where the sender's bones have no lengths."""
+        self._body = Body(height, lengths or {})
         # What is behind the bones is unknown, and most often inertial.
         super().__init__(
             host, port, sender, system, {"": Traits(drifts=True, level=True, noise=0.02), DEVICES: VR_DEVICES}
@@ -60,6 +77,7 @@ class VmcSource(OscSource):
         self._bones_heard = np.full(len(UNITY_NAMES), -np.inf)
         self._scale, self._offset = np.ones(3), np.zeros(3)
         self._partial_since = np.inf
+        self._waist: Array | None = None  # where SlimeVR's server has it, once that is a place in the room
 
     def screen(self, entries: list[Entry]) -> None:
         """Refuse this capture's own output, which would feed the pose back into itself."""
@@ -78,10 +96,14 @@ class VmcSource(OscSource):
                 self._place(numbers)
             elif address.endswith(LOCAL):
                 local[address.removesuffix(LOCAL), name] = numbers[:7]
-            elif address in _KINDS:
+            elif address in _KINDS and not name.startswith(_COMPUTED):
                 devices[address, name] = numbers[:7]
         if devices := devices | local:
             self._devices(devices, local, time)
+        if _COMPUTED_HEAD in frame and _COMPUTED_WAIST in frame:
+            head, waist = _converted(np.array([frame[_COMPUTED_HEAD][:7], frame[_COMPUTED_WAIST][:7]], float))[1]
+            if self._waist is not None or math.hypot(*head) > _PINNED:
+                self._waist = waist
         if bones:
             self._skeleton(bones, time)
 
@@ -121,7 +143,8 @@ class VmcSource(OscSource):
         if not present[_CHEST]:  # the topmost bone of the trunk is the chest
             present[_CHEST], present[_MID_SPINE] = present[_MID_SPINE], False
         if not offsets[LEGS[:, 1]].any():
-            self.warn("its bones have no lengths. Load an avatar in the sending program.")
+            poses = on_floor(self._body, rotations @ T_POSE, self._waist).numbers()
+            self.emit(compress(JOINT_NAMES, present), time, poses[present])
         elif (rest := self._rest.bone_from_segment(offsets[LIMB_ENDS])) is None:
             self.warn("the avatar's bones are not normalised, so only their positions count. Send a VRM 0 avatar.")
             self.emit(compress(JOINT_NAMES, present), time, positions[present])
