@@ -39,7 +39,7 @@ def test_a_document_saved_on_windows_reads_the_same(tmp_path, name, encoding):
 @pytest.mark.parametrize(("version", "fault"), [('"1"', "'1', which is text"), ("0", "0, which no kinefuse writes")])
 @pytest.mark.parametrize("name", DOCUMENTS)
 def test_a_wrong_version_is_not_taken_for_a_newer_one(tmp_path, name, version, fault):
-    with pytest.raises(KinefuseError, match=f"gives its version as {fault}. Write the plain number 1"):
+    with pytest.raises(KinefuseError, match=f"gives its version as {fault}. Write the plain number [12]"):
         resaved(tmp_path, name, lambda text: re.sub(r'(version": |version = )1', rf"\g<1>{version}", text).encode())
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self, TypeAlias, TypeVar, cast
+from typing import ClassVar, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +15,8 @@ MAX_GYRO = 80.0  # rad/s; the widest chips reach 4000 °/s
 MAX_ACCEL = 2500.0  # m/s²; high-g chips reach 200 g
 MAX_DISTANCE = 1e4  # m
 MAX_PIXELS = 1e6
+MAX_WEIGHT = 10.0  # of a channel, whose usual range is 0 to 1
+CHANNEL = "channel:"  # before a channel's name, among the names of columns
 # The ranges to which chips can be set: 250 to 4000 °/s, and 2 to 32 g.
 _RANGES = np.repeat([np.radians(250), 2 * GRAVITY], 3)[:, None] * 2.0 ** np.arange(5)
 _RANGE_TOLERANCE = 0.06  # a tracker's own calibration moves the end of its range
@@ -29,17 +31,23 @@ class _Samples:
     time: Array  # (samples,) seconds
     values: Array  # (samples, columns)
     noise: float
+    # The version that a take must have to hold this kind. A reader of an earlier one would call it damaged.
+    TAKE_VERSION: ClassVar[int] = 1
 
     def __len__(self) -> int:
         return len(self.time)
 
     def select(self, index: Array | slice) -> Self:
         """Some of the samples."""
-        return type(self)(self.source, self.time[index], self.values[index], self.noise)
+        return self.with_rows(self.time[index], self.values[index])
 
     def shifted(self, seconds: float) -> Self:
         """The same samples on a clock that reads `seconds` more."""
-        return type(self)(self.source, self.time + seconds, self.values, self.noise)
+        return self.with_rows(self.time + seconds, self.values)
+
+    def with_rows(self, time: Array, values: Array) -> Self:
+        """Other samples of the same source, with the same columns."""
+        return type(self)(self.source, time, values, self.noise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,8 +183,63 @@ class Sightings(_Samples):
         return np.all(np.abs(self.values) <= MAX_PIXELS, axis=1)
 
 
+@dataclass(frozen=True, eq=False)
+class FingerSamples(_Samples):
+    """One hand's fingers. The source is "system/left_fingers" or "system/right_fingers".
+
+    `values` holds a quaternion for each of the 15 bones that body/hand.py describes.
+    """
+
+    noise: float = 0.03  # rad, a joint's standard deviation. Of two sources for one hand, the lower one's counts.
+    TAKE_VERSION = 2
+
+    @classmethod
+    def of(cls, system: str, side: str, time: Array, rotations: Array, noise: float = 0.03) -> Self:
+        """From `rotations` (samples, 15, 3, 3). Leave out the times at which the hand is not seen."""
+        return cls(f"{system}/{side}_fingers", time, to_quaternion(rotations).reshape(len(time), 60), noise)
+
+    @property
+    def side(self) -> str:
+        """Which hand: "left" or "right"."""
+        return "right" if self.source.lower().endswith("right_fingers") else "left"
+
+    @property
+    def rotations(self) -> Array:
+        """(samples, 15, 3, 3) each bone against its parent."""
+        return from_quaternion(self.values.reshape(-1, 15, 4))
+
+    def plausible(self) -> Array:
+        """Which samples a real sensor could have measured."""
+        return np.all(np.abs(length(self.values.reshape(-1, 15, 4)) - 1) < 0.1, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelSamples(_Samples):
+    """Named numbers, such as the weights of a face's blend shapes. `values` has a column for each of `names`."""
+
+    noise: float = 0.01
+    names: tuple[str, ...] = ()  # as the sender spells them, but with no comma, quote or line break
+    TAKE_VERSION = 2
+
+    def with_rows(self, time: Array, values: Array) -> Self:
+        """Other samples of the same source, with the same columns."""
+        return type(self)(self.source, time, values, self.noise, self.names)
+
+    def widened(self, names: tuple[str, ...]) -> Self:
+        """With these channels, which include its own. The others are 0."""
+        if names == self.names:
+            return self
+        values = np.zeros((len(self), len(names)))
+        values[:, [names.index(name) for name in self.names]] = self.values
+        return type(self)(self.source, self.time, values, self.noise, names)
+
+    def plausible(self) -> Array:
+        """Which samples a real sensor could have measured."""
+        return np.all(np.abs(self.values) <= MAX_WEIGHT, axis=1)
+
+
 Measurement: TypeAlias = ImuSamples | OrientationSamples  # what a tracker yields
-Samples: TypeAlias = Measurement | PoseSamples | Sightings
+Samples: TypeAlias = Measurement | PoseSamples | Sightings | FingerSamples | ChannelSamples
 _Kind = TypeVar("_Kind", bound=Samples)
 
 _PLACE, _TURN, _SPREAD = ("x", "y", "z"), ("qw", "qx", "qy", "qz"), ("cxx", "cxy", "cxz", "cyy", "cyz", "czz")
@@ -195,13 +258,23 @@ ALL_COLUMNS: dict[tuple[str, ...], type[Samples]] = {
     ("u", "v", "depth"): Sightings,
     ("u", "v"): Sightings,
     ("u",): Sightings,
+    tuple(f"{part}{bone}" for bone in range(15) for part in _TURN): FingerSamples,
     **COLUMNS,
 }
 
 
 def columns_of(samples: Samples) -> tuple[str, ...]:
     """The names of the columns of `samples.values`."""
+    if isinstance(samples, ChannelSamples):
+        return tuple(CHANNEL + name for name in samples.names)
     return _NAMES[type(samples), samples.values.shape[1]]
+
+
+def from_columns(columns: tuple[str, ...], source: str, time: Array, values: Array) -> Samples:
+    """The samples of the kind that has these columns. Raises `KeyError` if there is none."""
+    if all(column.startswith(CHANNEL) for column in columns):
+        return ChannelSamples(source, time, values, names=tuple(column.removeprefix(CHANNEL) for column in columns))
+    return ALL_COLUMNS[columns](source, time, values)
 
 
 _NAMES = {(kind, len(names)): names for names, kind in ALL_COLUMNS.items()}
@@ -209,8 +282,12 @@ _NAMES = {(kind, len(names)): names for names, kind in ALL_COLUMNS.items()}
 
 def joined(batches: Sequence[_Kind]) -> _Kind:
     """Batches of one source as one, in order of time. Of samples with the same stamp, the first stays."""
+    if isinstance(batches[0], ChannelSamples):  # a sender may bring in new channels at any time
+        channels = cast(Sequence[ChannelSamples], batches)
+        names = tuple(dict.fromkeys(name for names in dict.fromkeys(one.names for one in channels) for name in names))
+        batches = cast(Sequence[_Kind], [one.widened(names) for one in channels])
     time, values = np.concatenate([one.time for one in batches]), np.concatenate([one.values for one in batches])
-    whole = type(batches[0])(batches[0].source, time, values, batches[0].noise)
+    whole = batches[0].with_rows(time, values)
     return cast(_Kind, whole if (time[1:] > time[:-1]).all() else whole.select(np.unique(time, return_index=True)[1]))
 
 

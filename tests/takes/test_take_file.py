@@ -9,7 +9,7 @@ from mcap.reader import make_reader
 from mcap.writer import Writer
 from numpy.testing import assert_allclose
 
-from kinefuse import KinefuseError, read_take, write_take
+from kinefuse import KinefuseError, Take, read_take, write_take
 from kinefuse.calibration.suit.model import Calibration, Learned, Mounting
 from kinefuse.takes import mcap_file
 from kinefuse.takes.mcap_file import TakeWriter
@@ -116,7 +116,7 @@ def test_someone_elses_mcap_is_refused(tmp_path):
 
 def test_a_newer_take_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(mcap_file, "VERSION", mcap_file.VERSION + 1)
+        patch.setattr(Take, "version", mcap_file.VERSION + 1)
         write_take(simulated(6, 3.0), tmp_path / "new.mcap")
     with pytest.raises(KinefuseError, match="Update kinefuse"):
         read_take(tmp_path / "new.mcap")

@@ -87,7 +87,7 @@ def test_times_since_1970_start_the_take_at_zero(tmp_path):
         ("take.toml", "rate = 'fast'", "take.toml: rate is 'fast'"),
         ("take.toml", "gyro_unit = 'rpm'", "Use one of rad/s"),
         ("take.toml", "assign.hips = 'tail'", "no body part|fits 0 trackers"),
-        ("take.toml", "version = 2", "Update kinefuse"),
+        ("take.toml", "version = 3", "Update kinefuse"),
         ("calibration.json", '{"version": 2}', "Update kinefuse"),
         ("calibration.json", '{"version": 1, "trackers": []}', "damaged"),
     ],

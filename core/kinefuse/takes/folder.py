@@ -17,15 +17,14 @@ from kinefuse.documents import MAX_BYTES as MAX_DOCUMENT_BYTES
 from kinefuse.documents import Format
 from kinefuse.errors import KinefuseError
 from kinefuse.files import read_text
-from kinefuse.measurements import ALL_COLUMNS, Samples, columns_of, joined
+from kinefuse.measurements import ALL_COLUMNS, CHANNEL, Samples, columns_of, from_columns, joined
 from kinefuse.takes.logs import MAX_LEAD, read_trackers
 from kinefuse.takes.logs.discovery import OWN_FOLDERS, SETTINGS
 from kinefuse.takes.logs.hints import HINTS, Hints
 from kinefuse.takes.logs.table import MAX_BYTES, NoHeaderError, find_table
 from kinefuse.takes.take import SETTINGS as TAKE_SETTINGS
-from kinefuse.takes.take import Take
+from kinefuse.takes.take import VERSION, Take
 
-VERSION = 1
 CALIBRATION = "calibration.json"
 OBSERVATIONS, SETUPS = OWN_FOLDERS
 SETTINGS_FORMAT = Format(
@@ -68,19 +67,22 @@ def _observed(path: Path, folder: Path) -> tuple[Samples, list[str]]:
     """A source that is no tracker of the suit, and warnings. Its columns and units are always kinefuse's own."""
 
     def kind(header: list[str]) -> tuple[str, ...] | None:
-        return next((names for names in ALL_COLUMNS if {"t", *names} <= {cell.lower() for cell in header}), None)
+        channels = tuple(CHANNEL + cell[len(CHANNEL) :] for cell in header if cell.lower().startswith(CHANNEL))
+        cells = {*channels, *(cell.lower() for cell in header)}
+        return next((names for names in (*ALL_COLUMNS, channels) if names and {"t", *names} <= cells), None)
 
     try:
         table = find_table(str(path), read_text(path, MAX_BYTES), kind)
     except NoHeaderError as error:
-        raise KinefuseError(
-            f"{error} Use one of: {' or '.join(','.join(['t', *one]) for one in ALL_COLUMNS)}."
-        ) from None
+        usual = (",".join(["t", *(one if len(one) < 15 else (*one[:5], "…"))]) for one in ALL_COLUMNS)
+        raise KinefuseError(f"{error} Use one of: {' or '.join(usual)} or t,{CHANNEL}NAME,…") from None
     names, header = kind(table.header) or (), [cell.lower() for cell in table.header]
-    rows = table.read([header.index(name) for name in ("t", *names)])
-    samples = ALL_COLUMNS[names](
-        unquote(path.relative_to(folder).with_suffix("").as_posix()), rows.values[:, 0], rows.values[:, 1:]
-    )
+    # Two channels may differ in their case alone.
+    places = [
+        table.header.index(name) if name in table.header else header.index(name.lower()) for name in ("t", *names)
+    ]
+    rows, source = table.read(places), unquote(path.relative_to(folder).with_suffix("").as_posix())
+    samples = from_columns(names, source, rows.values[:, 0], rows.values[:, 1:])
     if not (sound := np.isfinite(samples.time) & samples.plausible()).any():
         raise KinefuseError(f"{path} has no usable row. Check that it was copied whole, and that it is in metres.")
     if not sound.all():
@@ -94,7 +96,7 @@ def write_folder(take: Take, folder: Path) -> None:
     files = {folder / f"{segment}.csv": samples for segment, samples in sources.items()}
     for samples in take.observations:
         sources[samples.source] = files[folder / OBSERVATIONS / f"{_file_name(samples.source)}.csv"] = samples
-    settings: dict[str, Any] = {"version": VERSION} | take.settings()
+    settings: dict[str, Any] = {"version": take.version} | take.settings()
     if noises := {source: one.noise for source, one in sources.items() if one.noise != type(one).noise}:
         settings["noise"] = noises
     texts = {folder / SETTINGS: tomli_w.dumps(settings)}

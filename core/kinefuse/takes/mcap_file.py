@@ -22,10 +22,18 @@ from kinefuse.calibration.suit.model import Calibration
 from kinefuse.documents import require_version
 from kinefuse.errors import KinefuseError
 from kinefuse.files import unwritable
-from kinefuse.measurements import ALL_COLUMNS, ImuSamples, Measurement, OrientationSamples, Samples, columns_of, joined
-from kinefuse.takes.take import MAX_SOURCES, SETTINGS, Take
+from kinefuse.measurements import (
+    ChannelSamples,
+    ImuSamples,
+    Measurement,
+    OrientationSamples,
+    Samples,
+    columns_of,
+    from_columns,
+    joined,
+)
+from kinefuse.takes.take import MAX_SOURCES, SETTINGS, VERSION, Take
 
-VERSION = 1
 SUFFIX = ".mcap"
 MAX_BYTES = 4 * 2**30
 MAX_RECORD_BYTES = 16 * 2**20
@@ -55,10 +63,10 @@ class TakeWriter:
             indexes = IndexType.CHUNK | IndexType.METADATA
             self._mcap = Writer(self._file, compression=CompressionType.NONE, index_types=indexes)
             self._mcap.start(profile="ros1", library="kinefuse")
-            settings = {"version": str(VERSION)} | {key: json.dumps(value) for key, value in about.settings().items()}
+            self._settings = {key: json.dumps(value) for key, value in about.settings().items()}
             if about.calibration is not None:
-                settings["calibration"] = about.calibration.to_json()
-            self._mcap.add_metadata("kinefuse.take", settings)
+                self._settings["calibration"] = about.calibration.to_json()
+            self._declare(about.version)
             self._describe(about.setups)
             self._schema = self._mcap.register_schema("kinefuse/Samples", "ros1msg", _SCHEMA)
             self._mcap.flush()
@@ -69,6 +77,9 @@ class TakeWriter:
         if key not in self._channels:
             if len(self._channels) >= MAX_SOURCES:
                 raise KinefuseError(f"A take holds at most {MAX_SOURCES} sources. Remove some, and record again.")
+            if self._version < samples.TAKE_VERSION:
+                with self._writing():
+                    self._declare(samples.TAKE_VERSION)
             about = {"source": source, "columns": ",".join(columns), "noise": str(samples.noise)}
             if segment := self._placement.get(source):
                 about["segment"] = segment
@@ -99,6 +110,11 @@ class TakeWriter:
             self._mcap.finish()
             self._file.flush()
             os.fsync(self._file.fileno())
+
+    def _declare(self, version: int) -> None:
+        """Every reader goes by the last such record, so the version can rise while the take is recorded."""
+        self._version = version
+        self._mcap.add_metadata("kinefuse.take", {"version": str(version)} | self._settings)
 
     def _describe(self, setups: Mapping[str, Any] | None) -> None:
         if setups:
@@ -227,6 +243,8 @@ class _Contents:
                 continue
             if (segment := about.get("segment")) is None:
                 other = observed.get(samples.source)  # the same sensor, while it gave other columns
+                if isinstance(other, ChannelSamples) and isinstance(samples, ChannelSamples):
+                    samples, other = joined([other, samples]), None
                 self.damaged += other is not None
                 observed[samples.source] = samples if len(samples) > len(other or ()) else other or samples
             elif segment in SEGMENTS and segment not in found and isinstance(samples, ImuSamples | OrientationSamples):
@@ -245,4 +263,4 @@ def _unpack(about: Mapping[str, str], data: bytes) -> Samples:
     (count,) = _COUNT.unpack_from(data)
     time = np.frombuffer(data, "<f8", count, _COUNT.size)
     values = np.frombuffer(data, "<f4", offset=2 * _COUNT.size + time.nbytes).reshape(count, len(names))
-    return ALL_COLUMNS[names](about["source"], time, values.astype(float), float(about["noise"]))
+    return replace(from_columns(names, about["source"], time, values.astype(float)), noise=float(about["noise"]))

@@ -9,6 +9,7 @@ from kinefuse.calibration.suit.model import Calibration
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import Measurement, Samples
 
+VERSION = 2  # the newest, of both the take file and the take folder
 MAX_SECONDS = 2 * 3600
 MAX_SOURCES = 8192
 SETTINGS = ("height", "flat_floor", "lengths")
@@ -38,6 +39,11 @@ class Take:
     def end(self) -> float:
         """The time of the last sample."""
         return max(float(samples.time[-1]) for samples in (*self.measurements, *self.observations))
+
+    @property
+    def version(self) -> int:
+        """The earliest version that holds all its kinds of sample, so that older readers open what they can."""
+        return max((samples.TAKE_VERSION for samples in self.observations), default=1)
 
     def settings(self) -> dict[str, Any]:
         """Those of `SETTINGS` that are not at their defaults, as plain values."""
