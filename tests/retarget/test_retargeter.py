@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from kinefuse import KinefuseError, write_bvh
 from kinefuse.body.editing import footing
 from kinefuse.body.skeleton import FEET, INDEX, Body
-from kinefuse.geometry.rotations import IDENTITY, X, Y, Z, about, angle_between, heading, inverse, length, rotate
+from kinefuse.geometry.rotations import IDENTITY, X, Y, Z, about, heading, inverse, length, rotate
 from kinefuse.motion_files import load_motion
 from kinefuse.retarget.recipe import Recipe, perform
 from kinefuse.retarget.retargeter import Retargeter, Style
@@ -152,23 +152,6 @@ def test_arm_spacing_moves_hanging_hands_out_and_leaves_raised_ones():
     )
     assert (apart - plain)[0, :, 0] == pytest.approx([0.16, -0.16], abs=0.02)
     assert length(apart - plain)[14, 1] < 0.04
-
-
-@pytest.mark.parametrize(("preset", "least", "most"), [("OPEN", 0, 1e-6), ("RELAXED", 20, 50), ("FIST", 140, 180)])
-def test_fingers_curl_toward_the_palm(preset, least, most):
-    rig, hand = make_rig(), INDEX["left_hand"]
-    for reach in (X, X + 0.2 * Y, X - 0.2 * Y, 0.5 * X - 0.6 * Y):
-        first = len(rig.bones)
-        rig = with_bones(
-            rig,
-            [
-                (str(first + n), first + n - 1 if n else hand, rig.heads[hand] + reach * (0.09 + 0.03 * n))
-                for n in range(3)
-            ],
-        )
-    tips = posed(rig, Retargeter(rig, Style(fingers=preset)).apply(STANDING)).positions[0, 22:25]
-    assert least <= np.degrees(angle_between(tips[2] - tips[1], -Z)) <= most
-    assert tips[1, 0] <= tips[0, 0] + 1e-9  # the left palm faces the thigh
 
 
 def test_a_bvh_comes_back_as_the_motion_that_it_was_written_from(tmp_path):

@@ -12,7 +12,7 @@ from kinefuse.errors import KinefuseError
 from kinefuse.geometry.curves import euler_curve, quaternion_curve, to_euler
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import Y, from_quaternion, length, rotate, to_quaternion, unit
-from kinefuse.retarget.helper_bones import FINGERS
+from kinefuse.retarget.fingers import PRESETS as FINGERS
 from kinefuse.retarget.humanoid import OPTIONAL, REQUIRED, find_bones, mirrored, read_map, write_map
 from kinefuse.retarget.retargeter import Retargeter, Style
 from kinefuse.retarget.rig import Rig

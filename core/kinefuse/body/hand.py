@@ -46,7 +46,7 @@ def unknown(frames: int) -> Array:
 
 def known(hands: Array) -> Array:
     """(frames, 2) whether each hand is known."""
-    return np.isfinite(hands).all((-3, -2, -1))
+    return np.asarray(np.isfinite(hands).all((-3, -2, -1)))
 
 
 def in_hand(local: Array) -> Array:

@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from kinefuse.arrays import Array
+from kinefuse.body import hand
 from kinefuse.body.clip import Clip
 from kinefuse.body.motion import Motion
-from kinefuse.body.names import MIXAMO_NAMES
-from kinefuse.body.skeleton import PARENTS, t_pose
+from kinefuse.body.names import MIXAMO_FINGER_NAMES, MIXAMO_NAMES
+from kinefuse.body.skeleton import ARMS, PARENTS, t_pose
 from kinefuse.files import written_atomically
 from kinefuse.geometry.curves import euler_curve
-from kinefuse.geometry.rotations import IDENTITY, Y_UP_FROM_Z_UP, inverse, rotate
+from kinefuse.geometry.rotations import IDENTITY, Y_UP_FROM_Z_UP, inverse, rotate, slerp
 
 DEFAULT_FPS = 60.0
 _STILL = 1e-5  # m; a joint that strays further from its offset gets position channels
@@ -26,7 +27,27 @@ def write_bvh(motion: Motion, path: str | os.PathLike[str], fps: float = DEFAULT
     body = motion.body
     turns = motion.rotations @ inverse(rest)
     clip = Clip(MIXAMO_NAMES, PARENTS, body.positions(rest), rotate(rest, body.tips), motion.positions(), turns, fps)
-    write_clip(clip, Path(path))
+    write_clip(clip if motion.hands is None else _with_fingers(clip, motion, motion.hands), Path(path))
+
+
+def _with_fingers(clip: Clip, motion: Motion, hands: Array) -> Clip:
+    """Fingers follow the body's joints. Where they are unknown, they ease to their rest."""
+    hands = slerp(IDENTITY, hand.without_gaps(hands), hand.presence(motion.time, hands)[..., None])
+    wrists, height, frames = ARMS[:, 2], motion.body.height, len(motion)
+    at_rest, posed = t_pose()[wrists, None], motion.rotations[:, wrists, None]
+    flat = rotate(at_rest[:, None], hand.points(np.broadcast_to(IDENTITY, hands.shape[1:]), height))
+    joints = clip.positions[:, wrists, None, None] + rotate(posed[:, :, None], hand.points(hands, height)[..., :3, :])
+    first, count = len(clip.names), len(hand.BONES)
+    parents = [first + bone - 1 if bone % 3 else int(wrists[bone // count]) for bone in range(2 * count)]
+    return Clip(
+        [*clip.names, *MIXAMO_FINGER_NAMES[0], *MIXAMO_FINGER_NAMES[1]],
+        [*clip.parents, *parents],
+        np.vstack([clip.rest, (clip.rest[wrists, None, None] + flat[:, :, :3]).reshape(-1, 3)]),
+        np.vstack([clip.tips, np.diff(flat, axis=2).reshape(-1, 3)]),
+        np.hstack([clip.positions, joints.reshape(frames, -1, 3)]),
+        np.hstack([clip.turns, (posed @ hand.in_hand(hands) @ inverse(at_rest)).reshape(frames, -1, 3, 3)]),
+        clip.fps,
+    )
 
 
 def write_clip(clip: Clip, path: Path) -> None:

@@ -8,6 +8,7 @@ from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import CONTACTS, INDEX, SIDES, Body
 from kinefuse.body.untracked import complete
 from kinefuse.geometry.rotations import IDENTITY, Z, length
+from kinefuse.retarget.fingers import Fingers
 from kinefuse.retarget.humanoid import resolve
 from kinefuse.retarget.rest_pose import Stature
 from kinefuse.retarget.rig import Rig
@@ -37,6 +38,6 @@ def adopt(clip: Clip, name: str) -> Motion:
     root[:, :2] -= root[0, :2]
     lowest = body.contact_points(rotations, root[:, None] + body.positions(rotations))[..., 2].min(1)
     root[:, 2] -= np.percentile(lowest, 30)
-    return with_guessed_contacts(
-        Motion(body, np.arange(len(root)) / clip.fps, root, rotations, np.zeros((len(root), len(CONTACTS))))
-    )
+    time, contacts = np.arange(len(root)) / clip.fps, np.zeros((len(root), len(CONTACTS)))
+    hands = Fingers(rig, bones, stature).captured(clip.turns)
+    return with_guessed_contacts(Motion(body, time, root, rotations, contacts, hands))

@@ -8,11 +8,24 @@ import numpy as np
 from kinefuse.arrays import Array
 from kinefuse.body.skeleton import INDEX, SIDES
 from kinefuse.errors import KinefuseError
-from kinefuse.geometry.rotations import IDENTITY, angle_between, cross, inverse, length, shortest_arc, slerp, unit
+from kinefuse.geometry.rotations import (
+    IDENTITY,
+    Y,
+    angle_apart,
+    angle_between,
+    cross,
+    inverse,
+    length,
+    shortest_arc,
+    slerp,
+    unit,
+)
+from kinefuse.retarget.finger_chains import finger_chains, palm_frame
 from kinefuse.retarget.humanoid import LIMBS
 from kinefuse.retarget.rig import Rig
 
 UPRIGHT = np.radians(30)  # a rig stands along the world's up or one of its own axes, unless it leans further
+STRAIGHT_WRIST = np.radians(30)  # within it, knuckles that lie off the forearm's line are only the hand's shape
 
 
 class Stature:
@@ -29,6 +42,7 @@ class Stature:
         self.leg_bones = length(np.diff(legs, axis=1))  # (side, thigh | shank)
         self.leg_length = float(self.leg_bones.sum() / 2)
         self.to_n_pose = _to_n_pose(at, up)
+        self.fingers = [self._find_fingers(rig, f"{side}_hand", bones) for side in SIDES]
 
         shares = _shares(rig, bones)
         self.driven = list(shares)
@@ -36,6 +50,15 @@ class Stature:
         self._share = np.array([share[2] for share in shares.values()])
         self._mixed = np.flatnonzero(self._share)
         self._rest = inverse(self.rig_from_body) @ [self.to_n_pose.get(share[0], IDENTITY) for share in shares.values()]
+
+    def _find_fingers(self, rig: Rig, hand: str, bones: Mapping[str, int]) -> dict[str, list[int]]:
+        """A hand rests in line with its forearm, unless its knuckles plainly say otherwise."""
+        in_line = self.rig_from_segment(hand)
+        chains = finger_chains(rig, bones[hand], in_line @ -Y)
+        palm = palm_frame(rig, bones[hand], chains)
+        if palm is not None and angle_apart(palm, in_line) > STRAIGHT_WRIST:
+            self.to_n_pose[hand] = self.rig_from_body @ inverse(palm)
+        return chains
 
     def rig_from_segment(self, segment: str) -> Array:
         """How a segment is turned while the rig is at rest."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.body.motion import Motion
-from kinefuse.body.skeleton import SIDES
-from kinefuse.geometry.rotations import IDENTITY, X, Y, Z, about, inverse, rotate, unit
-from kinefuse.retarget.helper_bones import finger_curls, ik_targets, twist_bones
+from kinefuse.geometry.rotations import IDENTITY, Z, about, inverse, rotate, unit
+from kinefuse.retarget.fingers import Fingers
+from kinefuse.retarget.helper_bones import ik_targets, twist_bones
 from kinefuse.retarget.humanoid import LIMBS, BoneMap, resolve
 from kinefuse.retarget.rest_pose import Stature
 from kinefuse.retarget.rig import Rig
@@ -22,7 +22,7 @@ class Style:
 
     bones: BoneMap = field(default_factory=dict, hash=False)  # empty to have them found
     arm_spacing: float = 0.0  # rad by which hanging arms are held further out
-    fingers: str | None = "RELAXED"  # one of helper_bones.FINGERS, or none to leave them alone
+    fingers: str | None = "RELAXED"  # one of fingers.PRESETS, or none to leave them alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Retargeter:
         carried = rigify.carried if rigify else {bones["hips"]: bones["hips"]} | ik_targets(rig, bones)
         hips = next(iter(carried))
         self.root_bone = next((bone for bone in self._rig.lineage(hips)[:-1]), None)
-        fingers = self._fingers(skeleton, bones, renamed=bool(rigify))
+        fingers = self._plan_fingers(skeleton, bones, renamed=bool(rigify))
         # Bones above a control are held at rest, or they would carry it off. Rigify's own are never keyed.
         held = {above for bone in turned for above in self._rig.lineage(bone)}
         if rigify:
@@ -103,16 +103,15 @@ class Retargeter:
             levers[[place[bone] for bone in line[:-1]]] += np.diff(rig.heads[line], axis=0)
             levers[self._sources[rider]] += rig.heads[control] - rig.heads[anchor]
 
-    def _fingers(self, rig: Rig, bones: dict[str, int], *, renamed: bool) -> dict[int, Array]:
-        curls: dict[int, Array] = {}
-        for side, inward in zip(SIDES, (-X, X), strict=True):
-            at_rest = self.stature.rig_from_segment(f"{side}_hand")
-            if self.style.fingers:
-                curls |= finger_curls(rig, bones[f"{side}_hand"], at_rest @ inward, at_rest @ -Y, self.style.fingers)
-        if renamed:
-            controls = {rig.bones[bone][len("ORG-") :]: curl for bone, curl in curls.items()}
-            return {rig.bones.index(name): curl for name, curl in controls.items() if name in rig.bones}
-        return curls
+    def _plan_fingers(self, rig: Rig, bones: dict[str, int], *, renamed: bool) -> dict[int, Array]:
+        """The preset rotation of each finger's control. Rigify's are named as its ORG bones, and lie as they do."""
+        self._fingers = Fingers(rig, bones, self.stature)
+        self._preset = self._fingers.curled(self.style.fingers or "OPEN")
+        names = [rig.bones[bone].removeprefix("ORG-" if renamed else "") for bone in self._fingers.bones]
+        self._finger_controls = {
+            rig.bones.index(name): place for place, name in enumerate(names) if self.style.fingers and name in rig.bones
+        }
+        return {bone: self._preset[place] for bone, place in self._finger_controls.items()}
 
     def apply(self, motion: Motion, ground: Array | None = None) -> RigMotion:
         """The rig's poses for each frame of `motion`. The root bone follows `ground` (frames, x | y | heading)."""
@@ -128,6 +127,10 @@ class Retargeter:
         places[:, self._riders] = middle[:, None] + np.einsum("fbij,rbj->fri", turns, self._levers)
         places[:, -1] = stature.origin
         rotations, locations = self._still[None].repeat(frames, 0), np.zeros((frames, len(self.bones), 3))
+        if motion.hands is not None and self._finger_controls:
+            fingers = self._fingers.posed(motion.time, motion.hands, self._preset)
+            controls = [self.bones.index(bone) for bone in self._finger_controls]
+            rotations[:, controls] = fingers[:, list(self._finger_controls.values())]
         if ground is not None and self.root_bone is not None:
             world[:, -1] = turn = stature.rig_from_body @ about(Z, ground[:, 2]) @ stature.rig_from_body.T
             places[:, -1] += rotate(stature.rig_from_body, ground * (scale, scale, 0))
