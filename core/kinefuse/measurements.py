@@ -23,6 +23,10 @@ _RANGE_TOLERANCE = 0.06  # a tracker's own calibration moves the end of its rang
 _FLAT, _CORNER = 1e-3, 0.012  # changes from one sample to the next, as shares of the signal
 _IMU_LIMITS = np.repeat([MAX_GYRO, MAX_ACCEL], 3)
 _UPPER = np.triu_indices(3)
+# What a network finds of a person in a picture: the nose, and then pairs. The pinky and the index are their knuckles.
+_PAIRED = ("eye", "ear", "shoulder", "elbow", "wrist", "pinky", "index", "hip", "knee", "ankle", "heel", "toe")
+KEYPOINTS = ("nose", *(f"{side}_{name}" for name in _PAIRED for side in ("left", "right")))
+_PER_KEYPOINT = ("u", "v", "confidence", "x", "y", "z")
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,6 +188,46 @@ class Sightings(_Samples):
 
 
 @dataclass(frozen=True, eq=False)
+class Keypoints(_Samples):
+    """Where a camera saw a person. The source is "camera/person1", or has another number.
+
+    For each of `KEYPOINTS`, `values` holds its pixel, a confidence, and the network's guess of its place in space.
+    """
+
+    noise: float = 1.0  # pixels, beside the error that grows with the person's size in the picture
+    TAKE_VERSION = 2
+
+    @property
+    def camera(self) -> str:
+        """The name of the video or the webcam."""
+        return self.source.partition("/")[0]
+
+    @property
+    def points(self) -> Array:
+        """(samples, keypoints, 6) the three below, side by side."""
+        return self.values.reshape(len(self), len(KEYPOINTS), len(_PER_KEYPOINT))
+
+    @property
+    def pixels(self) -> Array:
+        """(samples, keypoints, 2)."""
+        return self.points[..., :2]
+
+    @property
+    def confidence(self) -> Array:
+        """(samples, keypoints) from 0, for one that is not seen, to 1."""
+        return self.points[..., 2]
+
+    @property
+    def shape(self) -> Array:
+        """(samples, keypoints, 3) m from the hips, in the axes of a camera that looks straight at them; or zeros."""
+        return self.points[..., 3:]
+
+    def plausible(self) -> Array:
+        """Which samples a real sensor could have measured."""
+        return np.all(np.abs(self.points - (0, 0, 0.5, 0, 0, 0)) <= (MAX_PIXELS, MAX_PIXELS, 0.5, 9, 9, 9), axis=(1, 2))
+
+
+@dataclass(frozen=True, eq=False)
 class FingerSamples(_Samples):
     """One hand's fingers. The source is "system/left_fingers" or "system/right_fingers".
 
@@ -239,7 +283,7 @@ class ChannelSamples(_Samples):
 
 
 Measurement: TypeAlias = ImuSamples | OrientationSamples  # what a tracker yields
-Samples: TypeAlias = Measurement | PoseSamples | Sightings | FingerSamples | ChannelSamples
+Samples: TypeAlias = Measurement | PoseSamples | Sightings | Keypoints | FingerSamples | ChannelSamples
 _Kind = TypeVar("_Kind", bound=Samples)
 
 _PLACE, _TURN, _SPREAD = ("x", "y", "z"), ("qw", "qx", "qy", "qz"), ("cxx", "cxy", "cxz", "cyy", "cyz", "czz")
@@ -259,6 +303,7 @@ ALL_COLUMNS: dict[tuple[str, ...], type[Samples]] = {
     ("u", "v"): Sightings,
     ("u",): Sightings,
     tuple(f"{part}{bone}" for bone in range(15) for part in _TURN): FingerSamples,
+    tuple(f"{name}_{part}" for name in KEYPOINTS for part in _PER_KEYPOINT): Keypoints,
     **COLUMNS,
 }
 

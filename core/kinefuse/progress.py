@@ -7,5 +7,10 @@ from typing import TypeAlias
 Progress: TypeAlias = Callable[[float], object]
 
 
+def part(progress: Progress, start: float, end: float) -> Progress:
+    """The `Progress` of a step that takes the whole from `start` to `end`."""
+    return lambda done: progress(start + (end - start) * done)
+
+
 def unheard(_share: float) -> None:
     """The `Progress` of work that nobody watches."""

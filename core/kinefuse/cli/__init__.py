@@ -7,11 +7,25 @@ import sys
 from collections.abc import Sequence
 
 from kinefuse import __version__
-from kinefuse.cli import batch, camera, convert, doctor, info, live, markers, replay, report, simulate, solve, tracker
+from kinefuse.cli import (
+    batch,
+    camera,
+    convert,
+    doctor,
+    info,
+    live,
+    markers,
+    models,
+    replay,
+    report,
+    simulate,
+    solve,
+    tracker,
+)
 from kinefuse.cli.common import add_commands, say
 from kinefuse.errors import KinefuseError
 
-COMMANDS = (solve, info, report, batch, live, simulate, replay, convert, tracker, camera, markers, doctor)
+COMMANDS = (solve, info, report, batch, live, simulate, replay, convert, tracker, camera, markers, models, doctor)
 
 
 def parser() -> argparse.ArgumentParser:

@@ -80,7 +80,7 @@ def between(low: float, high: float, kind: Callable[[str], float] = float) -> Ca
 
 def add_take(parser: argparse.ArgumentParser) -> None:
     """The take to read."""
-    parser.add_argument("take", type=Path, metavar="TAKE", help="a take file or folder, sensors' logs, or a C3D file")
+    parser.add_argument("take", type=Path, metavar="TAKE", help="a take, a video, sensors' logs or a C3D file")
 
 
 def add_log_form(group: argparse._ArgumentGroup) -> None:
@@ -120,13 +120,13 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def showing_progress() -> Iterator[Progress]:
+def showing_progress(doing: str = "Solving") -> Iterator[Progress]:
     """A line on the terminal, which is gone afterwards."""
     shown = ""
 
     def show(share: float) -> None:
         nonlocal shown
-        if (text := f"Solving: {share:4.0%} (Ctrl+C cancels)") != shown and sys.stderr.isatty():
+        if (text := f"{doing}: {share:4.0%} (Ctrl+C cancels)") != shown and sys.stderr.isatty():
             print(shown := text, end="\r", file=sys.stderr, flush=True)
 
     try:

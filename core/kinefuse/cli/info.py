@@ -7,7 +7,7 @@ import numpy as np
 
 from kinefuse.cli.common import report, warn
 from kinefuse.cli.take_options import add_reading, read
-from kinefuse.measurements import Samples, columns_of
+from kinefuse.measurements import Keypoints, Samples, columns_of
 from kinefuse.takes.take import Take
 
 
@@ -45,7 +45,9 @@ def _described(samples: Samples, take: Take) -> dict[str, Any]:
     return {
         "source": samples.source,
         "segment": take.placement.get(samples.source),
-        "form": take.forms.get(samples.source, ",".join(columns_of(samples))),
+        "form": take.forms.get(
+            samples.source, "keypoints" if isinstance(samples, Keypoints) else ",".join(columns_of(samples))
+        ),
         "samples": len(samples),
         "rate": round(float(rate), 2),
         "lost": round(max(1 - len(samples) / (1 + float(np.ptp(samples.time) * rate)), 0), 4),

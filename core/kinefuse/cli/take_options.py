@@ -2,8 +2,10 @@
 
 import argparse
 import sys
+from pathlib import Path
+from typing import Any
 
-from kinefuse.cli.common import add_log_form, add_repeatable, add_take, confirmed, hints_in, say
+from kinefuse.cli.common import add_log_form, add_repeatable, add_take, confirmed, hints_in, say, showing_progress
 from kinefuse.takes import read_take
 from kinefuse.takes.logs.assignment import UnassignedError
 from kinefuse.takes.take import Take
@@ -39,7 +41,7 @@ def read(arguments: argparse.Namespace) -> Take:
     hints = hints_in(arguments)
     hints |= {key: dict(hints[key]) for key in ("assign", "start") if key in hints}
     try:
-        return read_take(arguments.take, **hints)
+        return _read(arguments.take, hints)
     except UnassignedError as error:
         if not (sys.stdin.isatty() and sys.stderr.isatty() and all(error.proposal.values())):
             raise
@@ -48,4 +50,9 @@ def read(arguments: argparse.Namespace) -> Take:
             say(f"  {segment:16} {name}")
         if not confirmed("Use these?"):
             raise
-        return read_take(arguments.take, **hints | {"assign": hints.get("assign", {}) | error.proposal})
+        return _read(arguments.take, hints | {"assign": hints.get("assign", {}) | error.proposal})
+
+
+def _read(path: Path, hints: dict[str, Any]) -> Take:
+    with showing_progress("Finding people") as show:
+        return read_take(path, progress=show, **hints)

@@ -6,6 +6,7 @@ from typing import Any
 
 from kinefuse.errors import KinefuseError
 from kinefuse.files import written_atomically
+from kinefuse.progress import Progress, unheard
 from kinefuse.takes import c3d_file
 from kinefuse.takes.folder import read_folder, write_folder
 from kinefuse.takes.logs import read_trackers
@@ -13,22 +14,29 @@ from kinefuse.takes.logs.discovery import SUFFIXES as LOG_SUFFIXES
 from kinefuse.takes.logs.hints import Hints
 from kinefuse.takes.mcap_file import SUFFIX, read_file, refuse_existing, write_file
 from kinefuse.takes.take import Take
+from kinefuse.takes.videos import with_videos
+from kinefuse.vision.feeds.recordings import is_video
 
 _SPREADSHEETS = (".xls", ".xlsx", ".ods")
 
 
-def read_take(path: str | os.PathLike[str], **hints: Any) -> Take:
-    """Read a take file, a take folder, a C3D file, or sensors' logs, for which `hints` settle what is in doubt."""
+def read_take(path: str | os.PathLike[str], *, progress: Progress = unheard, **hints: Any) -> Take:
+    """Read a take file or folder, a video, a C3D file, or sensors' logs, for which `hints` settle what is in doubt.
+
+    Videos are searched for people, which takes long. `progress` hears of that, and cancels by raising an exception.
+    """
     path, checked = Path(path), Hints.of(hints)
     try:
         if path.is_dir():
-            return read_folder(path, hints)
+            return read_folder(path, hints, progress)
         if path.suffix.lower() in _SPREADSHEETS:
             raise KinefuseError(f"{path} is a spreadsheet. Export or save it as CSV.")
         if path.suffix.lower() in (*LOG_SUFFIXES, ".zip"):
             return _read_logs(path, checked)
         if hints:
             raise KinefuseError(f"{min(hints)} is for sensors' logs, and {path} is none. Leave that option out.")
+        if is_video(path):
+            return with_videos(Take((), {}), [path], progress)
         return c3d_file.read_c3d(path) if path.suffix.lower() == c3d_file.SUFFIX else read_file(path)
     except OSError as error:
         raise KinefuseError(

@@ -11,6 +11,7 @@ from urllib.parse import quote, unquote
 import numpy as np
 import tomli_w
 
+from kinefuse.body.names import segment_in
 from kinefuse.body.skeleton import SEGMENTS
 from kinefuse.calibration.suit.model import Calibration
 from kinefuse.documents import MAX_BYTES as MAX_DOCUMENT_BYTES
@@ -18,12 +19,14 @@ from kinefuse.documents import Format
 from kinefuse.errors import KinefuseError
 from kinefuse.files import read_text
 from kinefuse.measurements import ALL_COLUMNS, CHANNEL, Samples, columns_of, from_columns, joined
+from kinefuse.progress import Progress, unheard
 from kinefuse.takes.logs import MAX_LEAD, read_trackers
 from kinefuse.takes.logs.discovery import OWN_FOLDERS, SETTINGS
 from kinefuse.takes.logs.hints import HINTS, Hints
 from kinefuse.takes.logs.table import MAX_BYTES, NoHeaderError, find_table
 from kinefuse.takes.take import SETTINGS as TAKE_SETTINGS
 from kinefuse.takes.take import VERSION, Take
+from kinefuse.takes.videos import videos_at, with_videos
 
 CALIBRATION = "calibration.json"
 OBSERVATIONS, SETUPS = OWN_FOLDERS
@@ -34,15 +37,21 @@ SETUP_FORMAT = Format("set-up", "Copy it again, or remove it.")  # each is check
 _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # no file can be called so on Windows
 
 
-def read_folder(folder: Path, given: Mapping[str, Any]) -> Take:
-    """Read a take folder, or any folder of logs. The `given` hints override those in its settings."""
+def read_folder(folder: Path, given: Mapping[str, Any], progress: Progress = unheard) -> Take:
+    """Read a take folder, or any folder of logs or videos. The `given` hints override those in its settings."""
     about, noises, stored = _settings(folder / SETTINGS)
     assigned = {"assign": {**stored["assign"], **given["assign"]}} if "assign" in stored and "assign" in given else {}
     observed = [_observed(path, folder / OBSERVATIONS) for path in _files(folder / OBSERVATIONS, "**/*", ".csv")]
     path = folder / CALIBRATION
     calibration = Calibration.from_json(read_text(path, MAX_DOCUMENT_BYTES), str(path)) if path.exists() else None
-    suit = read_trackers(folder, Hints.of({**stored, **given, **assigned}), keep_time=bool(observed or calibration))
-    if not (suit.measurements or observed):
+    hints, videos = Hints.of({**stored, **given, **assigned}), videos_at(folder)
+    try:
+        suit = read_trackers(folder, hints, keep_time=bool(observed or calibration))
+    except NoHeaderError:
+        if not videos or any(segment_in(file.stem) for file in _files(folder, "*", ".csv")):
+            raise
+        suit = Take((), {})  # notes, time stamps or a calibration lie beside the videos
+    if not (suit.measurements or observed or videos):
         raise KinefuseError(
             f"{folder} holds no tracker's file. A take folder has one <segment>.csv for each tracker, "
             f"named after these segments: {', '.join(SEGMENTS)}."
@@ -57,10 +66,10 @@ def read_folder(folder: Path, given: Mapping[str, Any]) -> Take:
         warnings=(*about.warnings, *suit.warnings, *(warning for _, warnings in observed for warning in warnings)),
         forms=suit.forms,
     )
-    if calibration is None and (start := take.start) > MAX_LEAD and observed:
+    if calibration is None and observed and (start := take.start) > MAX_LEAD:
         take = replace(take, measurements=tuple(samples.shifted(-start) for samples in take.measurements))
         take = replace(take, observations=tuple(samples.shifted(-start) for samples in take.observations))
-    return take
+    return with_videos(take, videos, progress)
 
 
 def _observed(path: Path, folder: Path) -> tuple[Samples, list[str]]:

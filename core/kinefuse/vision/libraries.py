@@ -1,4 +1,4 @@
-"""Load OpenCV and pyrealsense2 when they are first needed, or say how to get them."""
+"""Load OpenCV, LiteRT and pyrealsense2 when they are first needed, or say how to get them."""
 
 import importlib
 import importlib.util
@@ -34,6 +34,14 @@ def opencv() -> Any:
     if not hasattr(getattr(module, "aruco", None), "CharucoDetector"):
         raise KinefuseError(f"OpenCV {module.__version__} is too old to find tags. {HOW_TO_GET}")
     return module
+
+
+def litert() -> Any:
+    """LiteRT's module `interpreter`, which runs the networks."""
+    try:
+        return importlib.import_module("ai_edge_litert.interpreter")
+    except ImportError as error:
+        raise KinefuseError(f"Finding people in pictures needs LiteRT ({error}). {HOW_TO_GET}") from error
 
 
 def realsense() -> Any:

@@ -16,40 +16,58 @@ from kinefuse.vision.feeds.frames import Feed, Frame
 from kinefuse.vision.libraries import opencv
 
 PHOTOGRAPHS = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp")
+VIDEOS = (".mp4", ".mov", ".m4v", ".mkv", ".webm", ".avi", ".mts", ".m2ts", ".mpg", ".mpeg", ".wmv", ".3gp")
 MAX_STAMP_BYTES = 64 * 2**20
+_DAMAGED_FRAMES = 60  # in a row that are stepped over, before a video counts as ended
 
 
 class Video(Feed):
-    """A video file. Its times come from a file beside it (see `stamps_of`), or else from the video itself."""
+    """A video file, upright as a player shows it. Its times come from a file beside it (see `stamps_of`), or its own.
 
-    def __init__(self, path: Path) -> None:
-        self._path, self._stamps = path, stamps_of(path)
-        self._capture = opencv().VideoCapture(str(path))
+    It is read in order: phones' files overstate their frame counts, and some cannot seek.
+    """
+
+    def __init__(self, path: Path, spacing: float = 0.0) -> None:
+        """Frames that follow the last one within `spacing` seconds are passed over."""
+        cv2, self._path, self._stamps, self._spacing = opencv(), path, stamps_of(path), spacing
+        self._capture = cv2.VideoCapture(os.path.abspath(path))
         if not self._capture.isOpened():
             raise KinefuseError(f"{path} is no video, or was cut short. Record it again, or convert it to MP4.")
+        self._capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)
+        self.rate = max(float(self._capture.get(cv2.CAP_PROP_FPS)), 1)  # frames a second, on average
+        self.stated_seconds = max(float(self._capture.get(cv2.CAP_PROP_FRAME_COUNT)), 0) / self.rate
+        self.end = -np.inf  # the time of the latest frame, even if that was passed over
 
     def __iter__(self) -> Iterator[Frame]:
-        cv2, time = opencv(), -np.inf
+        given = -np.inf
         for number in itertools.count():
-            good, picture = self._capture.read()
-            if not good:
-                if not number:
-                    raise KinefuseError(f"{self._path} holds no picture that can be read. Convert it to MP4.")
-                return
-            if self._stamps is None:
-                stamp = self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
-                time = stamp if stamp > time else time + 1 / max(self._capture.get(cv2.CAP_PROP_FPS), 1)
-            elif number < len(self._stamps):
-                time = self._stamps[number]
-            else:
-                raise KinefuseError(
-                    f"{self._path} has more frames than its {number} time stamps. Give one for each, or none."
-                )
-            yield Frame(time, picture)
+            if not any(self._capture.grab() for _ in range(_DAMAGED_FRAMES)):
+                break
+            self.end = self._time_of(number)
+            if self.end >= given + self._spacing and (picture := self._capture.retrieve()[1]) is not None:
+                given = self.end
+                yield Frame(self.end, picture)
+        if given == -np.inf:
+            raise KinefuseError(f"{self._path} holds no picture that can be read. Convert it to MP4.")
+
+    def _time_of(self, number: int) -> float:
+        if self._stamps is None:
+            stamp = self._capture.get(opencv().CAP_PROP_POS_MSEC) / 1000
+            return stamp if stamp > self.end else self.end + 1 / self.rate
+        if number >= len(self._stamps):
+            raise KinefuseError(
+                f"{self._path} has more frames than its {number} time stamps. Give one for each, or none."
+            )
+        return self._stamps[number]
 
     def close(self) -> None:
         """Close the file."""
         self._capture.release()
+
+
+def is_video(path: Path) -> bool:
+    """Whether a file is named as a video."""
+    return path.suffix.lower() in VIDEOS and not path.name.startswith(".")
 
 
 def stamps_of(video: Path) -> list[float] | None:
