@@ -10,11 +10,11 @@ _LINEAR = 1
 _ORIGIN = "kinefuse"  # the action's property that says what it was baked from
 
 
-def new_action(name: str, owner: bpy.types.Object, contents: list[Keys]) -> bpy.types.Action:
+def new_action(name: str, owner: bpy.types.ID, contents: list[Keys]) -> bpy.types.Action:
     """An action for `owner`, not yet assigned."""
     action = bpy.data.actions.new(name)
     if _SLOTTED:
-        slot = action.slots.new("OBJECT", owner.name)
+        slot = action.slots.new(owner.id_type, owner.name)
         action.layers.new("Layer").strips.new(type="KEYFRAME").channelbags.new(slot)
     for keys in contents:
         _add_curves(action, keys)
@@ -44,43 +44,38 @@ def _add_curves(action: bpy.types.Action, keys: Keys) -> None:
         curve.update()
 
 
-def transform_keys(curve: bpy.types.FCurve, scale: tuple[float, float], shift: tuple[float, float]) -> None:
-    """Scale and then shift a curve; both pairs are (frame, value)."""
-    points = np.empty((len(curve.keyframe_points), 2), np.float32)
-    for name in ("co", "handle_left", "handle_right"):
-        curve.keyframe_points.foreach_get(name, points.ravel())
-        points[:] = points * scale + shift
-        curve.keyframe_points.foreach_set(name, points.ravel())
+def keyed_owners(action: bpy.types.Action) -> set[str]:
+    """The paths of the bones, or whatever else, that an action has curves for."""
+    return {curve.data_path.partition("]")[0] for curve in curves(action)}
 
 
-def assign(owner: bpy.types.Object, action: bpy.types.Action, slot: str | None = None) -> None:
-    """Make `owner` play `action`, with the slot that has this identifier or else its first."""
+def assign(owner: bpy.types.ID, action: bpy.types.Action | None, slot: str | None = None) -> None:
+    """Make `owner` play `action`, with the slot that has this identifier, or its own name, or else any that fits."""
     animation = owner.animation_data or owner.animation_data_create()
     animation.action = action
-    if _SLOTTED:
-        animation.action_slot = action.slots.get(slot or "") or action.slots[0]
+    if _SLOTTED and action and (fitting := list(animation.action_suitable_slots)):
+        animation.action_slot = max(fitting, key=lambda one: (one.identifier == slot, one.name_display == owner.name))
 
 
-def slot_of(owner: bpy.types.Object) -> str | None:
+def part_for(shapes: bpy.types.Key, clip: bpy.types.Action) -> bpy.types.Action | None:
+    """The action in which these shape keys have their part of a clip."""
+    return clip if _SLOTTED and f"KE{shapes.name}" in clip.slots else None
+
+
+def slot_of(owner: bpy.types.ID) -> str | None:
     """The identifier of the slot that `owner` plays."""
     slot = owner.animation_data.action_slot if _SLOTTED and owner.animation_data else None
     return slot and slot.identifier
 
 
-def add_strip(owner: bpy.types.Object, action: bpy.types.Action) -> None:
+def add_strip(owner: bpy.types.Object, action: bpy.types.Action) -> bpy.types.NlaStrip:
     """Have `owner` play `action` as a strip, on a new top track."""
     track = (owner.animation_data or owner.animation_data_create()).nla_tracks.new()
     track.name = action.name
     strip = track.strips.new(action.name, int(action.frame_range[0]), action)
     if _SLOTTED:
         strip.action_slot = action.slots[0]
-
-
-def played_by(owner: bpy.types.Object | None) -> bpy.types.Action | None:
-    """The action that `owner` has assigned, or else that of its top strip."""
-    animation = owner and owner.animation_data
-    strips = [strip for track in animation.nla_tracks for strip in track.strips if strip.action] if animation else []
-    return animation and (animation.action or (strips[-1].action if strips else None))
+    return strip
 
 
 def order_of(action: bpy.types.Action | None) -> Order | None:

@@ -13,6 +13,7 @@ from kinefuse.app.takes import batch_in
 
 from ..character.armature import ARMATURE_ARGUMENT, find_armature
 from ..common import actions
+from ..common.layers import played_by
 from ..common.operators import Reporting, Waiting
 from ..common.paths import resolve
 from ..common.scenes import object_with, scene_fps
@@ -88,7 +89,7 @@ class KINEFUSE_OT_bake_again(Baking, bpy.types.Operator):
 
     def plan(self, context: bpy.types.Context) -> Work:
         armature = find_armature(context)
-        action = actions.played_by(armature)
+        action = played_by(armature)
         if not (action and (order := actions.order_of(action))):
             raise KinefuseError(f"{armature.name} plays no action that kinefuse baked. Bake a take first.")
         return self.work(context.scene, armature, order.with_footing(footsteps.marked(action), action.frame_range[1]))
@@ -103,7 +104,7 @@ class KINEFUSE_OT_edit_contact(Reporting, bpy.types.Operator):
     change: EnumProperty(items=[(name, name.title(), "") for name in (*SIDES, "delete")])
 
     def run(self, context: bpy.types.Context) -> None:
-        action, frame = actions.played_by(find_armature(context)), context.scene.frame_current
+        action, frame = played_by(find_armature(context)), context.scene.frame_current
         if not action:
             raise KinefuseError("The character has no action. Bake a take first.")
         if self.change in SIDES:
@@ -143,7 +144,10 @@ class KINEFUSE_OT_batch(Baking, BakeOptions, bpy.types.Operator):
             baked = replace(baked, warnings=tuple(f"{name}: {warning}" for warning in baked.warnings))
             action, self.changed = self.key(context.scene, armature, baked), True
             if self.output:
-                export(context.scene, armature, action, resolve(self.output) / name, PRESETS[self.preset])
+                path, warnings = export(
+                    context.scene, armature, [action], resolve(self.output) / name, PRESETS[self.preset]
+                )
+                self.tell(f"Exported {path}", warnings)
         self._done += 1
         if self._done < len(self._takes):
             return self._next(context.scene)

@@ -1,6 +1,7 @@
 """Read what baking needs of an armature or a prop, and write the keys that come back."""
 
 import json
+import re
 import zlib
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from kinefuse.app.baking import Baked, Baker, KeyedBone, Order
 
 from ..character.armature import retargeter_for
 from ..common import actions
+from ..common.layers import played_by
 from ..common.scenes import is_prop, metres, reach_frame
 from . import footsteps
 
@@ -18,6 +20,17 @@ from . import footsteps
 def skeleton_id(armature: bpy.types.Object) -> int:
     """The same for all armatures with the same bones."""
     return zlib.crc32(json.dumps(sorted(armature.pose.bones.keys())).encode())
+
+
+def clips_of(armature: bpy.types.Object) -> tuple[list[bpy.types.Action], list[bpy.types.Action]]:
+    """The actions that were baked for this rig, and apart from them the earlier attempts at the same clips."""
+    own, playing = skeleton_id(armature), played_by(armature)
+    attempts: dict[object, list[bpy.types.Action]] = {}
+    for action in bpy.data.actions:  # in the order of their names, in which Blender numbers them
+        if (order := actions.order_of(action)) and (order.skeleton == own or action == playing):
+            attempts.setdefault((re.sub(r"\.\d{3}$", "", action.name), order.clip), []).append(action)
+    clips = [playing if playing in alike else alike[-1] for alike in attempts.values()]
+    return clips, [action for alike in attempts.values() for action in alike if action not in clips]
 
 
 def baker_for(target: bpy.types.Object, order: Order) -> Baker:

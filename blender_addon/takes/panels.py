@@ -5,6 +5,7 @@ from typing import Any
 import bpy
 
 from ..common import actions
+from ..common.layers import played_by
 from ..common.paths import resolve
 from ..common.widgets import Folded, Sidebar, big, fields, progress_bar
 from ..runtime import runtime
@@ -103,10 +104,10 @@ class KINEFUSE_PT_contacts(Folded, bpy.types.Panel):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        return actions.order_of(actions.played_by(context.scene.kinefuse.performer.armature)) is not None
+        return actions.order_of(played_by(context.scene.kinefuse.performer.armature)) is not None
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, action = self.layout, actions.played_by(context.scene.kinefuse.performer.armature)
+        layout, action = self.layout, played_by(context.scene.kinefuse.performer.armature)
         assert action
         layout.template_list(
             "KINEFUSE_UL_contacts", "", action, "pose_markers", action.pose_markers, "active_index", rows=4

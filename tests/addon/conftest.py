@@ -40,7 +40,9 @@ def blenders(tmp_path_factory):
 
 @pytest.fixture
 def blender(blenders, series, tmp_path):
-    return functools.partial(blenders(series).run, tmp_path)
+    run = functools.partial(blenders(series).run, tmp_path)
+    run.printed = lambda: blenders(series).printed  # by the last scenario, with its operators' warnings
+    return run
 
 
 @pytest.fixture(scope="session")

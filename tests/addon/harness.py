@@ -26,6 +26,7 @@ class Blender:
             process = self._process = self._process or self._start()
             print(json.dumps([folder, scenario, arguments], default=str), file=process.stdin, flush=True)
             answer, printed = process.stdout.readline(), console.read()
+        self.printed = printed
         if not answer:
             self.close()
         assert answer and "Traceback" not in printed, printed[-6000:]

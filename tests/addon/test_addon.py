@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from kinefuse import read_take, solve, write_bvh, write_take
 from kinefuse.body.skeleton import Body
 from kinefuse.geometry.rotations import Z, about, angle_between
-from readers import read_bvh, read_scene
 from support import performance, shared, simulated
+from tooling.readers import read_bvh, read_scene
 
 FPS = 30 / 1.001
 
@@ -18,11 +18,11 @@ def check_exports(folder):
     expected = np.load(folder / "expected.npz")
     frames, names = expected["frames"], expected["names"].tolist()
     unity, unreal = (read_scene(folder / f"{engine}.fbx", frames / FPS) for engine in ("UNITY", "UNREAL"))
-    bvh, glb = read_bvh(folder / "BVH.bvh", frames), read_scene(folder / "GODOT.glb", frames / 30)
+    bvh, glb = read_bvh(folder / "BVH.bvh", frames), read_scene(folder / "GODOT.glb", frames / FPS)
     for read in (unity, unreal, bvh, glb):
-        assert read.seconds == pytest.approx(expected["count"] / FPS, abs=1 / 30 if read is glb else 1e-3)
+        assert read.seconds == pytest.approx(expected["count"] / FPS, abs=1e-3)
         found = np.stack([read.positions[name] for name in names], 1)
-        assert np.linalg.norm(found - expected["at_30_fps" if read is glb else "positions"], axis=2).max() < 2e-5
+        assert np.linalg.norm(found - expected["positions"], axis=2).max() < 2e-5
     assert (unity.unit, unreal.unit) == pytest.approx((1, 0.01))
     assert unreal.top_scales == dict.fromkeys(["Armature", *unreal.top_scales], pytest.approx(1))
     assert unity.skin_size == pytest.approx(unreal.skin_size, rel=1e-3)
@@ -81,14 +81,18 @@ def test_every_rig_and_its_variations_map_themselves_and_move_like_the_performer
         assert figures["legs, degrees"] < (3.4 if name.startswith("Knight") else 1.4), name
         assert figures["added slide, cm/s"] < 0.1, name
     for suffix in ("fbx", "glb"):
-        exported = read_scene(tmp_path / f"rigify.{suffix}", np.array([10 / 24])).positions
-        assert_allclose(exported["DEF-hand.L"][0], json.loads((tmp_path / "rigify.json").read_text()), atol=0.002)
-        assert "hand_fk.L" not in exported
+        scene = read_scene(tmp_path / f"rigify.{suffix}", np.array([10 / 24]))
+        exported, bones = scene.positions, [name for name in scene.positions if name.startswith("DEF-")]
+        assert_allclose(exported["DEF-hand.L"][0], json.loads((tmp_path / "rigify.json").read_text()), atol=1e-5)
+        assert not [name for name in exported if name.startswith(("hand_fk", "ORG", "MCH"))]
+        assert [name for name in bones if scene.parents[name] not in bones] == ["DEF-spine"]
+        assert (scene.parents["DEF-spine"], scene.parents["DEF-upper_arm.L"]) == ("root", "DEF-shoulder.L")
 
 
 def test_takes_are_listed_played_cut_and_baked_with_every_option(blender, tmp_path):
     write_take(simulated(6, 13.0), tmp_path / "takes" / "walk.mcap")
     blender("editing.takes_and_options")
+    assert "Mannequin" in read_scene(tmp_path / "override.fbx", np.zeros(1)).top_scales
     for clip in ("walk", "Second_Half"):
         assert read_bvh(tmp_path / "out" / f"hero@{clip}.bvh", [0]).seconds == pytest.approx(
             9 if clip == "walk" else 4, abs=0.05

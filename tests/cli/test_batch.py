@@ -6,8 +6,8 @@ import numpy as np
 from kinefuse import write_bvh, write_take
 from kinefuse.body.skeleton import Body
 from kinefuse.cli import main
-from readers import read_bvh
 from support import performance, simulated
+from tooling.readers import read_bvh
 
 
 def test_a_folder_goes_onto_a_rig_and_a_bad_take_stops_no_other(tmp_path, capsys, monkeypatch):

@@ -8,8 +8,8 @@ import pytest
 
 from kinefuse import read_take, write_take
 from kinefuse.cli import main
-from readers import read_bvh
 from support import loopback_socket, simulated
+from tooling.readers import read_bvh
 from tooling.simulation.faults import edited
 
 KINEFUSE = [sys.executable, "-m", "kinefuse"]

@@ -12,8 +12,8 @@ from kinefuse.simulate.phasespace import read_motion, read_optics
 from kinefuse.takes.c3d_file import write_c3d
 from kinefuse.vision.camera import cameras_from_json
 from kinefuse.vision.setup import Setup, write_setup
-from readers import read_bvh
 from support import shared
+from tooling.readers import read_bvh
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from kinefuse import KinefuseError, write_bvh
 from kinefuse.body.names import MIXAMO_NAMES
 from kinefuse.outputs.bvh import Clip, write_clip
-from readers import read_bvh
 from support import performance, random_rotations
+from tooling.readers import read_bvh
 
 
 def test_an_independent_reader_finds_the_same_joints(tmp_path):

@@ -38,6 +38,12 @@ class Order:
     offset: float = 0.0  # the take's time at the first frame, once baked
     skeleton: int = 0  # the same for all armatures with the same bones
 
+    @property
+    def clip(self) -> object:
+        """The same for all attempts at one clip, however they are smoothed and corrected."""
+        recipe = self.recipe
+        return self.take, recipe.start, recipe.end, recipe.mirror, recipe.loop, recipe.root_motion
+
     def to_json(self) -> str:
         """The footing is left out, because the action's markers hold it."""
         order = replace(self, recipe=replace(self.recipe, footing=None))

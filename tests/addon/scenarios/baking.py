@@ -37,15 +37,8 @@ def bake_and_export(take, rig=None, clip=None):
     first, last = map(int, armature.animation_data.action.frame_range)
     frames = np.arange(0, last - first + 1, 13)
 
-    def heads_at(frame):
-        scene.frame_set(first + int(frame), subframe=frame % 1)
-        return heads(armature)
-
-    at = {
-        "positions": [heads_at(frame) for frame in frames],
-        "at_30_fps": [heads_at(frame / 1.001) for frame in frames],
-    }
-    np.savez("expected.npz", names=armature.pose.bones.keys(), frames=frames, count=last - first, **at)
+    positions = [(scene.frame_set(first + frame), heads(armature))[1] for frame in frames.tolist()]
+    np.savez("expected.npz", names=armature.pose.bones.keys(), frames=frames, count=last - first, positions=positions)
 
 
 def bake_a_real_walk(take, rig, start, end):

@@ -137,3 +137,4 @@ def library_override():
     kinefuse.bake_take(take=take)
     assert poses(hero, [220])[0, 0, 1] < -2
     kinefuse.export(filepath=str(Path("override").absolute()), preset="UNITY")
+    assert hero.name == "Mannequin"
