@@ -6,10 +6,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-import readers
 from kinefuse import KinefuseError
 from kinefuse.sources.bvh import read_bvh
 from support import shared
+from tooling import readers
 
 TEXT = """HIERARCHY
 ROOT Bip01 Pelvis
