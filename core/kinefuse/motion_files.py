@@ -11,6 +11,7 @@ from kinefuse.progress import Progress, unheard
 from kinefuse.retarget.from_clip import adopt
 from kinefuse.sources.bvh import read_bvh
 from kinefuse.takes import c3d_file, read_take
+from kinefuse.takes.face_log import is_face_log
 from kinefuse.takes.logs.discovery import SUFFIXES as LOG_SUFFIXES
 from kinefuse.takes.logs.discovery import holds_logs
 from kinefuse.takes.mcap_file import SUFFIX
@@ -23,7 +24,7 @@ def is_bvh(path: Path) -> bool:
 
 def recording_at(picked: Path) -> Path:
     """What a user means who picks a file in a browser: the whole recording, if the file is a part of one."""
-    if picked.is_dir() or picked.suffix.lower() not in (*LOG_SUFFIXES, ".toml", ".json"):
+    if picked.is_dir() or is_face_log(picked) or picked.suffix.lower() not in (*LOG_SUFFIXES, ".toml", ".json"):
         return picked
     if segment_in(picked.parent.name) and holds_logs(picked.parent.parent):  # each sensor has a folder
         return picked.parent.parent

@@ -10,6 +10,7 @@ from typing import Any
 from kinefuse.body.motion import Motion
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import Samples
+from kinefuse.timing.timecode import Timecode
 
 SILENT_AFTER = 1.0  # s
 
@@ -65,6 +66,10 @@ class Plug:
     def setups(self) -> Mapping[str, Any]:
         """JSON documents that a take needs to make sense of its samples, each under a lower-case word."""
         return {}
+
+    def timecode(self) -> Timecode | None:
+        """The present moment by its device's timecode, if it has one. A take then follows that."""
+        return None
 
     def command(self, name: str, arguments: Mapping[str, Any]) -> None:
         """Obey the client. A `KinefuseError` is the answer, and closes nothing."""

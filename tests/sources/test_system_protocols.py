@@ -79,7 +79,7 @@ def test_frames_of_another_mocopi_skeleton_are_not_misread():
 @pytest.mark.parametrize("framing", ["single messages", "split bundles", "time first", "no time"])
 def test_vmc_frames_are_whole_however_they_are_packed(framing):
     turned = Rotation.from_rotvec([0, 0, 1]), np.array([1, 2, 0])
-    noise = [osc("/VMC/Ext/Blend/Val", "A", 0.5), osc("/VMC/Ext/Blend/Apply"), vmc("Bone/Pos", "Jaw", LEVEL, Z)]
+    noise = [osc("/VMC/Ext/Key", 1, "A", 65), osc("/VMC/Ext/Blend/Apply"), vmc("Bone/Pos", "Jaw", LEVEL, Z)]
     with Wire("vmc") as wire:
         for seconds in (12, 20, 21):
             root, time = vmc("Root/Pos", "root", *turned), osc("/VMC/Ext/T", wire.now)

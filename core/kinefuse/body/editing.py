@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from kinefuse.arrays import Array, smooth, spans
+from kinefuse.body import face
 from kinefuse.body.motion import Motion
 from kinefuse.body.names import opposite
 from kinefuse.body.skeleton import ARMS, CONTACTS, INDEX, SIDES, SOLES
@@ -61,11 +62,7 @@ def mirrored(motion: Motion) -> Motion:
     flip = np.array([-1, 1, 1])
     rotations = motion.rotations[:, _MIRRORED_JOINTS] * flip[:, None] * flip
     hands = None if motion.hands is None else motion.hands[:, ::-1] * flip[:, None] * flip
-    # Beside its weights, a face has the head's and the eyes' angles.
-    channels = {
-        opposite(name): -values if name.lower().endswith(("yaw", "roll")) else values
-        for name, values in motion.channels.items()
-    }
+    channels = face.mirrored(motion.channels)
     contacts = motion.contacts[:, _MIRRORED_CONTACTS]
     return Motion(motion.body, motion.time, motion.root * flip, rotations, contacts, hands, channels)
 

@@ -7,6 +7,9 @@ from kinefuse.geometry.rotations import X, Y, Z
 
 UNITY_FROM_WORLD = np.array([-X, Z, -Y])  # a mirror, and no rotation
 VMC_PORT = 39539
+AT_REST = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)  # as VMC sends a pose: the position, then a quaternion with w last
+EYE_BONES = ("LeftEye", "RightEye")
+BLEND_SHAPE = "/VMC/Ext/Blend/Val"
 # In each of kinefuse's VMC bundles, with its process id, so that a capture knows its own output.
 OWN_OUTPUT = "/kinefuse/process"
 

@@ -21,6 +21,7 @@ KINDS = {
     "joints": "sources.systems.osc_joints:JointSource",
     "pose-client": "sources.systems.pose_client:PoseClient",
     "steamvr": "sources.systems.steamvr:SteamVrSource",
+    "face": "sources.face.live_link:FaceSource",
     "vmc-out": "outputs.vmc:VmcOutput",
     "vrchat-out": "outputs.vrchat:VrchatOutput",
     "cameras": "engine.cameras:Cameras",

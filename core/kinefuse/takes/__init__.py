@@ -8,6 +8,7 @@ from kinefuse.errors import KinefuseError
 from kinefuse.files import written_atomically
 from kinefuse.progress import Progress, unheard
 from kinefuse.takes import c3d_file
+from kinefuse.takes.face_log import is_face_log, read_face_log
 from kinefuse.takes.folder import read_folder, write_folder
 from kinefuse.takes.logs import read_trackers
 from kinefuse.takes.logs.discovery import SUFFIXES as LOG_SUFFIXES
@@ -31,6 +32,8 @@ def read_take(path: str | os.PathLike[str], *, progress: Progress = unheard, **h
             return read_folder(path, hints, progress)
         if path.suffix.lower() in _SPREADSHEETS:
             raise KinefuseError(f"{path} is a spreadsheet. Export or save it as CSV.")
+        if is_face_log(path):
+            return read_face_log(path).as_take()
         if path.suffix.lower() in (*LOG_SUFFIXES, ".zip"):
             return _read_logs(path, checked)
         if hints:

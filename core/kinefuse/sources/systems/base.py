@@ -8,7 +8,7 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.errors import KinefuseError
-from kinefuse.measurements import PoseSamples
+from kinefuse.measurements import PoseSamples, Samples
 from kinefuse.plugin import SILENT_AFTER, Plug, PlugStatus
 from kinefuse.sources.systems.traits import MAX_SENSORS, SUIT, Traits, setups_of
 from kinefuse.timing.clock import MAX_ERROR, DeviceClock
@@ -66,6 +66,8 @@ class SystemSource(Plug):
         self._traits = {system + suffix: one for suffix, one in traits.items()}
         self._latest: dict[str, dict[str, float]] = {name: {} for name in self._traits}  # each sensor's last time
         self._ready: dict[tuple[str, str, float], PoseSamples] = {}
+        self._others: list[Samples] = []  # of a face and of fingers
+        self._others_latest: dict[str, float] = {}
         self._warnings: dict[str, float] = {}
 
     def receive(self) -> None:
@@ -76,11 +78,11 @@ class SystemSource(Plug):
         """Where the poses come from, or are awaited, for the user."""
         raise NotImplementedError
 
-    def poll(self, accepted: Container[str]) -> list[PoseSamples]:
+    def poll(self, accepted: Container[str]) -> list[Samples]:
         """A batch for each sensor of each new frame."""
         self.receive()
-        ready, self._ready = self._ready, {}
-        return list(ready.values())
+        ready, self._ready, self._others = [*self._ready.values(), *self._others], {}, []
+        return ready
 
     def emit(self, sensors: Iterable[str], time: float, values: Array, suffix: str = "") -> None:
         """Yield one frame. `values` has a row for each sensor, as `PoseSamples` holds it."""
@@ -101,6 +103,25 @@ class SystemSource(Plug):
             latest[sensor] = time
             self._ready[system, sensor, time] = PoseSamples(f"{system}/{sensor}", times, row, noise)
 
+    def hand_on(self, samples: Samples) -> None:
+        """Yield one sample that is no pose."""
+        time, last = float(samples.time[0]), self._others_latest.get(samples.source, -np.inf)
+        if time < last:
+            return
+        if time < last + MIN_STEP:  # as for poses, the newest of a burst stands for all
+            waiting = [one for one in self._others if (one.source, one.time[0]) != (samples.source, last)]
+            if len(waiting) == len(self._others):
+                return
+            self._others = waiting
+        self._others_latest[samples.source] = time
+        self._others.append(samples)
+
+    @property
+    def active(self) -> bool:
+        """Whether it has yielded anything of late."""
+        now, sources = self.clock(), (*self._latest.values(), self._others_latest)
+        return any(now - time < SILENT_AFTER for latest in sources for time in latest.values())
+
     def warn(self, text: str) -> None:
         """Tell the user something, for as long as it is said again and a little longer."""
         self._warnings.pop(text, None)
@@ -111,9 +132,8 @@ class SystemSource(Plug):
     def status(self) -> PlugStatus:
         """Its details are its `origin`, and whether it is `active`."""
         now = self.clock()
-        active = any(now - time < SILENT_AFTER for latest in self._latest.values() for time in latest.values())
         warnings = sorted(f"{self.system}: {text}" for text, at in self._warnings.items() if now - at < WARNING_TIME)
-        return PlugStatus((), self.dropped, tuple(warnings), {"origin": self.origin(), "active": active})
+        return PlugStatus((), self.dropped, tuple(warnings), {"origin": self.origin(), "active": self.active})
 
     def setups(self) -> Mapping[str, Any]:
         """The traits of its systems."""

@@ -14,7 +14,7 @@ from kinefuse.sources.trackers.protocol import BadPacketError
 
 MAX_DEPTH = 8  # of bundles in bundles
 MAX_MESSAGES = 1024  # in a datagram
-MAX_ENTRIES = 4 * MAX_SENSORS  # in a frame
+MAX_ENTRIES = 8 * MAX_SENSORS  # in a frame, which may hold fingers and blend shapes too
 FRAME_GAP = 0.004  # s of silence that end a frame
 _BUNDLE, _SIZE = b"#bundle\0", struct.Struct(">i")
 _NUMBERS = {ord("f"): "f", ord("d"): "d", ord("i"): "i", ord("h"): "q"}

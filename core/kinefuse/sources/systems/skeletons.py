@@ -6,6 +6,7 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.body.skeleton import ARMS, FEET, INDEX, LEGS, Body, t_pose
+from kinefuse.body.unity import UNITY_FROM_WORLD
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, Z, about, from_quaternion, inverse, length, rotate, shortest_arc
 from kinefuse.sources.systems.traits import Traits
@@ -73,6 +74,11 @@ def on_floor(body: Body, rotations: Array, hips: Array | None) -> Pose:
     shift = -positions[FEET].mean(0) if hips is None else hips.copy()
     shift[2] = -body.contact_points(rotations, positions)[:, 2].min()
     return Pose(rotations, positions + shift)
+
+
+def from_unity(poses: Array) -> tuple[Array, Array]:
+    """`converted`, for rows of VMC's seven numbers."""
+    return converted(poses[:, :3], poses[:, [6, 3, 4, 5]], UNITY_FROM_WORLD.T)
 
 
 def centre_hips(positions: Array) -> None:

@@ -54,7 +54,7 @@ class UdpSource(SystemSource, UdpPlug):
         for data, sender in waiting(self._socket):
             now, cost = self.clock(), max(len(data), MIN_COST)
             try:
-                self._admit(sender, now)
+                self.admit(sender, now)
                 self._charge(cost, now)
                 if self.read(data, now):
                     self._follow(sender, now)
@@ -70,7 +70,8 @@ class UdpSource(SystemSource, UdpPlug):
             return f"From {self._sender[0]}"
         return f"Send to {self._address}, port {self.port}"
 
-    def _admit(self, sender: tuple[str, int], now: float) -> None:
+    def admit(self, sender: tuple[str, int], now: float) -> None:
+        """Raise `BadPacketError` for a sender that is not the one."""
         if self._only and sender[0] != self._only:
             self.warn(f"{sender[0]} is ignored, because only {self._only} is accepted. Change that if it is yours.")
             raise BadPacketError("not the chosen sender")

@@ -1,4 +1,4 @@
-"""Receive the Virtual Motion Capture protocol: an avatar's bones, and the VR devices that move it."""
+"""Receive the Virtual Motion Capture protocol: an avatar's bones and face, and the VR devices that move it."""
 
 import math
 import os
@@ -9,8 +9,8 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.body.names import UNITY_NAMES
-from kinefuse.body.skeleton import DEFAULT_HEIGHT, INDEX, JOINT_NAMES, LEGS, PARENTS, SIDES, Body
-from kinefuse.body.unity import OPTIONAL, OWN_OUTPUT, UNITY_FROM_WORLD, VMC_PORT
+from kinefuse.body.skeleton import ARMS, DEFAULT_HEIGHT, INDEX, JOINT_NAMES, LEGS, PARENTS, SIDES, Body
+from kinefuse.body.unity import AT_REST, BLEND_SHAPE, OPTIONAL, OWN_OUTPUT, UNITY_FROM_WORLD, VMC_PORT
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import IDENTITY
 from kinefuse.measurements import MAX_DISTANCE
@@ -26,10 +26,11 @@ from kinefuse.sources.systems.skeletons import (
     RestPose,
     Tree,
     centre_hips,
-    converted,
+    from_unity,
     on_floor,
 )
 from kinefuse.sources.systems.traits import Traits
+from kinefuse.sources.systems.vmc_extras import VmcFace, VmcFingers
 from kinefuse.sources.trackers.protocol import BadPacketError
 
 DEVICES = "-devices"  # added to the system's name
@@ -38,8 +39,7 @@ LOCAL = "/Local"  # after a device's address: at the room's scale, and not the a
 _KINDS = (HEADSET, CONTROLLER, TRACKER)
 _BONES = {name: index for index, name in enumerate(UNITY_NAMES)}
 _TREE = Tree([len(UNITY_NAMES), *PARENTS[1:], -1])  # the root comes last
-_AT_REST = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
-_MID_SPINE, _CHEST = INDEX["mid_spine"], INDEX["chest"]
+_MID_SPINE, _CHEST, _HANDS = INDEX["mid_spine"], INDEX["chest"], ARMS[:, 2]
 # SlimeVR's server works these trackers out from its skeleton, so they are no devices.
 _COMPUTED = "human://"
 _COMPUTED_HEAD, _COMPUTED_WAIST = (HEADSET, f"{_COMPUTED}HEAD"), (TRACKER, f"{_COMPUTED}WAIST")
@@ -49,7 +49,9 @@ _PINNED = 0.4  # m from the origin within which that server keeps the head, unle
 class VmcSource(OscSource):
     """Its bones are the system `system`, and its devices are `system`-devices."""
 
-    ADDRESSES = {OWN_OUTPUT: 1} | dict.fromkeys([ROOT, BONE, *_KINDS, *(kind + LOCAL for kind in _KINDS)], 7)
+    ADDRESSES = {OWN_OUTPUT: 1, BLEND_SHAPE: 1} | dict.fromkeys(
+        [ROOT, BONE, *_KINDS, *(kind + LOCAL for kind in _KINDS)], 7
+    )
     TIME = "/VMC/Ext/T"
 
     def __init__(
@@ -73,10 +75,15 @@ class VmcSource(OscSource):
     def start_over(self) -> None:
         """Forget the avatar too."""
         super().start_over()
-        self._poses = np.array([_AT_REST] * (len(UNITY_NAMES) + 1))  # a sender may leave out what has not changed
+        self._poses = np.array([AT_REST] * (len(UNITY_NAMES) + 1))  # a sender may leave out what has not changed
         self._bones_heard = np.full(len(UNITY_NAMES), -np.inf)
         self._scale, self._offset = np.ones(3), np.zeros(3)
         self._partial_since = np.inf
+        self._face, self._fingers, self._wrists_from_hands = (
+            VmcFace(self.system),
+            VmcFingers(self.system),
+            T_POSE[_HANDS],
+        )
         self._waist: Array | None = None  # where SlimeVR's server has it, once that is a place in the room
 
     def screen(self, entries: list[Entry]) -> None:
@@ -86,12 +93,15 @@ class VmcSource(OscSource):
             raise BadPacketError("an echo")
 
     def take(self, frame: Frame, time: float) -> None:
-        """Yield the skeleton and the devices."""
-        bones, devices, local = {}, {}, {}
+        """Yield the skeleton, the devices, the fingers and the face."""
+        bones, other_bones, weights, devices, local = {}, {}, {}, {}, {}
         for (address, name), numbers in frame.items():
-            if address == BONE:
-                if name in _BONES:
-                    bones[_BONES[name]] = numbers[:7]
+            if address == BONE and name in _BONES:
+                bones[_BONES[name]] = numbers[:7]
+            elif address == BONE:
+                other_bones[name] = numbers[:7]
+            elif address == BLEND_SHAPE:
+                weights[name] = numbers[0]
             elif address == ROOT:
                 self._place(numbers)
             elif address.endswith(LOCAL):
@@ -101,11 +111,17 @@ class VmcSource(OscSource):
         if devices := devices | local:
             self._devices(devices, local, time)
         if _COMPUTED_HEAD in frame and _COMPUTED_WAIST in frame:
-            head, waist = _converted(np.array([frame[_COMPUTED_HEAD][:7], frame[_COMPUTED_WAIST][:7]], float))[1]
+            head, waist = from_unity(np.array([frame[_COMPUTED_HEAD][:7], frame[_COMPUTED_WAIST][:7]], float))[1]
             if self._waist is not None or math.hypot(*head) > _PINNED:
                 self._waist = waist
         if bones:
             self._skeleton(bones, time)
+        for fingers in self._fingers.samples(other_bones, time, self._wrists_from_hands):
+            self.hand_on(fingers)
+        if self._fingers.unnormalised:
+            self.warn("the avatar's fingers are not normalised, and are left out. Send a VRM 0 avatar.")
+        for face in self._face.samples(weights, other_bones, time):
+            self.hand_on(face)
 
     def _place(self, numbers: tuple[float, ...]) -> None:
         if not (
@@ -125,8 +141,8 @@ class VmcSource(OscSource):
         poses, heard = self._poses.copy(), self._bones_heard.copy()
         poses[list(bones)], heard[list(bones)] = list(bones.values()), time
         present = heard > time - SILENT_AFTER
-        poses[:-1][~present] = _AT_REST
-        turns, offsets = _converted(poses)
+        poses[:-1][~present] = AT_REST
+        turns, offsets = from_unity(poses)
         self._poses, self._bones_heard = poses, heard
         if not (present | OPTIONAL).all():
             # A stream may be joined in the middle of a frame.
@@ -149,10 +165,11 @@ class VmcSource(OscSource):
             self.warn("the avatar's bones are not normalised, so only their positions count. Send a VRM 0 avatar.")
             self.emit(compress(JOINT_NAMES, present), time, positions[present])
         else:
+            self._wrists_from_hands = rest[_HANDS]
             self.emit(compress(JOINT_NAMES, present), time, Pose(rotations @ rest, positions).numbers()[present])
 
     def _devices(self, devices: Frame, local: Frame, time: float) -> None:
-        rotations, positions = _converted(np.array(list(devices.values()), float))
+        rotations, positions = from_unity(np.array(list(devices.values()), float))
         names: list[str] = []
         for kind, serial in devices:
             side = next((side for side in SIDES if side in serial.lower()), None)
@@ -161,7 +178,3 @@ class VmcSource(OscSource):
         held = [CONTROLLER_FROM_HAND if kind == CONTROLLER else IDENTITY for kind, _ in devices]
         positions = np.where([[key in local] for key in devices], positions, self._to_room(positions))
         self.emit(names, time, Pose(rotations @ np.array(held), positions).numbers(), DEVICES)
-
-
-def _converted(poses: Array) -> tuple[Array, Array]:
-    return converted(poses[:, :3], poses[:, [6, 3, 4, 5]], UNITY_FROM_WORLD.T)

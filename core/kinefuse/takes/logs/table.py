@@ -6,7 +6,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -66,6 +66,11 @@ class Table:
         """The numbers and times that a column starts with. Other cells are skipped."""
         cells = (cells[column] for _, cells in islice(self.rows(), _PREVIEW) if column < len(cells))
         return [cell for cell in cells if _is_value(cell) or _GROUPED.fullmatch(cell)]
+
+    def without(self, unwanted: Callable[[list[str]], bool]) -> "Table":
+        """With the rows left out whose cells are `unwanted`."""
+        gone = {line - 1 for line, cells in self.rows() if unwanted(cells)}
+        return replace(self, _lines=["" if index in gone else line for index, line in enumerate(self._lines)])
 
     def texts(self, column: int, rows: TableRows) -> Array:
         """A column as text, for the rows that `read` gave."""

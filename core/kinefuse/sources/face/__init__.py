@@ -1,0 +1,1 @@
+"""Sources of a face's channels."""
