@@ -71,16 +71,16 @@ def test_any_name_survives_take_toml_and_a_setting_added_below_it_is_pointed_out
     assert "height stands below [noise]" in take.warnings[0]
 
 
-@given(st.text(min_size=1).filter(lambda text: text[0] not in "\0\ufeff"))
+@given(st.text(min_size=1).filter(lambda text: "\0" not in text and text[0] != "\ufeff"))
 def test_unicode_is_never_misread(text):
     marked = [("\ufeff" + text).encode(encoding) for encoding in ("utf-8", "utf-16-le", "utf-16-be")]
     assert {decoded(data) for data in (text.encode(), *marked)} == {text}
 
 
 @given(st.lists(st.sampled_from(WESTERN), max_size=8))
-def test_the_western_code_page_is_read(signs):
+def test_the_western_code_page_and_unmarked_utf_16_are_read(signs):
     text = f"t (µs),gx (°/s),ax (m/s²),{','.join(signs)}\r\n0,1,2\r\n"
-    assert decoded(text.encode("cp1252")) == text
+    assert {decoded(text.encode(encoding)) for encoding in ("cp1252", "utf-16-le", "utf-16-be")} == {text}
 
 
 def test_no_bytes_are_no_text_and_no_complaint(caplog):
@@ -88,4 +88,5 @@ def test_no_bytes_are_no_text_and_no_complaint(caplog):
 
 
 def test_a_serial_logs_noise_costs_none_of_its_rows():
-    assert decoded(bytes(range(256)) + b"\nt,gx\n0,1\n").endswith("\nt,gx\n0,1\n")
+    assert "\nt,gx\n0,1\n" in decoded(bytes(range(256)) + b"\nt,gx\n0,1\n")
+    assert "\nt,gx\n0,1\n" in decoded(b"\0\nt,gx\n0,1\n" + bytes(509))

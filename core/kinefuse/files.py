@@ -1,5 +1,6 @@
 """Read text as any editor saves it, and write so that a failure leaves the old file, or none, but never half of one."""
 
+import json
 import os
 import secrets
 import shutil
@@ -92,11 +93,12 @@ def require_size(name: str, size: int, max_bytes: int) -> None:
 
 
 def decoded(data: bytes) -> str:
-    """Text in the encoding of its byte-order mark, or else in UTF-8, or else in the Western code page of Windows."""
+    """Text in the encoding of its byte-order mark, or else in UTF-16, UTF-8 or the Western code page of Windows."""
     from bs4 import UnicodeDammit  # slow to import, and the capture process reads no text
 
     if not data:  # on which the library logs a warning
         return ""
     # These are tried in order, and the last fits any bytes. Detectors that guess by statistics would not do:
     # they take the lone ° in a table of numbers for Japanese, and some short files in UTF-8 for a code page.
-    return str(UnicodeDammit(data, user_encodings=["utf-8", "windows-1252", "latin-1"]).unicode_markup)
+    unmarked = json.detect_encoding(data[len(data) // 4 * 2 :][:4])  # from the middle: a serial log starts with noise
+    return str(UnicodeDammit(data, user_encodings=[unmarked, "utf-8", "windows-1252", "latin-1"]).unicode_markup)

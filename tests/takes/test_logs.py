@@ -28,9 +28,12 @@ def some(*segments):
 
 
 @functools.cache
+def real_walk():
+    return by_part(read_take(shared("data/walk-vicon/take")))
+
+
 def real_legs():
-    take = read_take(shared("data/walk-vicon/take"))
-    return [one for one in take.measurements if take.placement[one.source].startswith("left")]
+    return [one for part, one in real_walk().items() if part.startswith("left")]
 
 
 def by_part(take):
@@ -68,6 +71,7 @@ def commas(rows):
 
 SPELLINGS = {
     "semicolons and decimal commas": lambda rows: plain(body_of(rows, commas), ";"),
+    "utf-16 with no byte-order mark": lambda rows: plain(rows).encode("utf-16-le"),
     "utf-16, tabs and crlf": lambda rows: plain(rows, "\t", "\r\n").encode("utf-16"),
     "byte-order mark and quotes": lambda rows: plain(
         body_of(rows, lambda body: [[f'"{cell}"' for cell in row] for row in commas(body)])
@@ -270,12 +274,22 @@ def test_a_still_gyro_beside_an_accelerometer_in_g_is_not_taken_for_radians(tmp_
     assert "too still" in take.warnings[1]
 
 
-def test_a_real_take_that_starts_in_mid_walk_raises_no_doubt(tmp_path):
-    walk = by_part(read_take(shared("data/walk-vicon/take")))
+@pytest.mark.parametrize("bias", [0, (0.2, -0.15, 0.1, 0.6, -0.6, 0.3)])
+def test_a_real_take_that_starts_in_mid_walk_raises_no_doubt_even_with_cheap_chips(tmp_path, bias):
+    walk = {part: replace(one, values=one.values + bias) for part, one in real_walk().items()}
     samples = {segment: walk[segment].select(slice(1200, 2000)) for segment in NAMES}
     take = read_take(write(tmp_path, logfiles.take_folder, samples=samples))
     assert_clean(take, samples)
     assert not take.warnings
+
+
+def test_a_limb_that_leans_as_it_speeds_up_raises_no_doubt_but_a_suit_at_twice_the_scale_does(tmp_path):
+    walk = by_part(read_take(shared("data/xsens-17/take")))
+    shoulder = walk["right_shoulder"].select(walk["right_shoulder"].time > 12)
+    assert not one_log(tmp_path, OWN, shoulder.time, shoulder.values).warnings
+    doubled = {part: replace(walk[part], values=walk[part].values * [2, 2, 2, 1, 1, 1]) for part in NAMES}
+    warnings = read_take(write(tmp_path, logfiles.take_folder, samples=doubled)).warnings
+    assert sum("half as fast" in warning for warning in warnings) == len(NAMES)
 
 
 def test_counts_may_lack_their_sign_or_stand_beside_degrees(tmp_path):
@@ -300,6 +314,17 @@ def test_a_clock_that_was_set_in_mid_recording_is_refused_by_its_line(tmp_path):
     one = truth()["hips"]
     with pytest.raises(KinefuseError, match=r"line 302: the time jumps by 1\.7e\+09 s"):
         one_log(tmp_path, OWN, one.time + 1.7e9 * (one.time > 2.995), one.values)
+
+
+@pytest.mark.parametrize("jumping", [TWO, TWO[1:]])
+def test_a_jump_far_longer_than_the_recording_is_refused(tmp_path, jumping):
+    samples = some() | {
+        part: replace(one := truth()[part], time=one.time + 7000 * (one.time > 2.995)) for part in jumping
+    }
+    with pytest.raises(KinefuseError, match=r"line 302: the time jumps by 7000\.01 s"):
+        read_take(write(tmp_path, logfiles.take_folder, samples=samples))
+    (tmp_path / "take.toml").write_text("version = 1")
+    assert read_take(tmp_path).end > 7000, "what kinefuse stored always opens"
 
 
 def test_a_sensor_column_may_hold_a_garbled_name_but_not_too_many_trackers(tmp_path):

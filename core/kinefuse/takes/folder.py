@@ -45,8 +45,9 @@ def read_folder(folder: Path, given: Mapping[str, Any], progress: Progress = unh
     path = folder / CALIBRATION
     calibration = Calibration.from_json(read_text(path, MAX_DOCUMENT_BYTES), str(path)) if path.exists() else None
     hints, videos = Hints.of({**stored, **given, **assigned}), videos_at(folder)
+    versioned = (folder / SETTINGS).exists() and "version" in SETTINGS_FORMAT.load(folder / SETTINGS)
     try:
-        suit = read_trackers(folder, hints, keep_time=bool(observed or calibration))
+        suit = read_trackers(folder, hints, keep_time=bool(observed or calibration), stored=versioned)
     except NoHeaderError:
         if not videos or any(segment_in(file.stem) for file in _files(folder, "*", ".csv")):
             raise

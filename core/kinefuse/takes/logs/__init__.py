@@ -11,17 +11,21 @@ from kinefuse.takes.logs.assignment import NO_PART, meant_by, named_parts, place
 from kinefuse.takes.logs.conversion import convert
 from kinefuse.takes.logs.discovery import find_logs, suffix
 from kinefuse.takes.logs.hints import Hints
-from kinefuse.takes.logs.sensor_log import MAX_SENSORS, Log, read_logs
+from kinefuse.takes.logs.log import Log
+from kinefuse.takes.logs.sensor_log import MAX_SENSORS, read_logs
 from kinefuse.takes.logs.table import NoHeaderError
-from kinefuse.takes.logs.timing import clock_shifts
+from kinefuse.takes.logs.timing import clock_shifts, refuse_jump
 from kinefuse.takes.take import Take
 
 MAX_LEAD = 60.0  # s; in a take folder, a later first sample means a clock that did not start with the take
 MAX_FOREIGN_LEAD = 1.0  # s; the same for other logs, whose time 0 is mostly when they were switched on
 
 
-def read_trackers(path: Path, hints: Hints, *, keep_time: bool = False) -> Take:
-    """The trackers in a folder, a zip or one file. With `keep_time`, something else shares their clock."""
+def read_trackers(path: Path, hints: Hints, *, keep_time: bool = False, stored: bool = False) -> Take:
+    """The trackers in a folder, a zip or one file.
+
+    With `keep_time`, something else shares their clock. Those that kinefuse `stored` may be silent for any time.
+    """
     logs, warnings = _logs(path, hints)
     if not logs:
         return Take((), {}, warnings=tuple(warnings))
@@ -42,6 +46,8 @@ def read_trackers(path: Path, hints: Hints, *, keep_time: bool = False) -> Take:
     starts |= {meant_by(key, labels, "start"): seconds for key, seconds in given.items() if key}
     lead = float("inf") if keep_time else MAX_LEAD if all(log.own_form for log in logs) else MAX_FOREIGN_LEAD
     shifts, remarks = clock_shifts({log.name: log.times for log in logs}, starts, lead)
+    if not (stored or keep_time):
+        refuse_jump([(log.times, shifts[log.name]) for log in logs])
     converted = convert(logs, hints)
     trackers = [one.samples.shifted(shifts[one.samples.source]) for one in converted]
     placement, more = place(trackers, parts, accept=hints.accept_proposal)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from kinefuse.takes.logs.file_names import understood
 from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS, TIME_UNITS, unit_named
 
 # Each quantity, with its axes in the order in which they are read.
@@ -13,6 +14,7 @@ AXES = {
     "accel": "xyz",
     "linear": "xyz",  # gravity-free, in the sensor's axes
     "free": "xyz",  # gravity-free, in the world's axes
+    "gravity": "xyz",  # what a phone has taken out of its acceleration
     "quaternion": "wxyz",
     "euler": "xyz",  # about the world's X, then its Y, then its Z
     "matrix": "012345678",  # Xsens' Mat[1][1] to Mat[3][3], row by row
@@ -24,6 +26,7 @@ _NUMBERED = {"xyz": ("012", "123"), "wxyz": ("0123",)}
 _WORDS = {
     "gyro": "gyroscope|gyro|gyr|gy|as(?=[xyz])|omega|angular(?:velocity|rate)?|rotationrate",
     "accel": "accelerometer|acceleration|accel|accl|acc|ac|gf",
+    "gravity": "gravity",
     "quaternion": "quaternion|quat|orientation",
     "euler": "euler",
     "turn": "dq|oriinc",
@@ -38,7 +41,7 @@ _WORD = re.compile(
 _FILLERS = {"raw", "axis", "velocity", "rate", "value", "data"}
 _ANGLES = {"roll": "x", "pitch": "y", "yaw": "z"}
 _COMPASS = {"e": "x", "n": "y", "u": "z"}
-_UNITS = {"gyro": GYRO_UNITS, "accel": ACCEL_UNITS, "linear": ACCEL_UNITS, "free": ACCEL_UNITS}
+_UNITS = {"gyro": GYRO_UNITS} | dict.fromkeys(("accel", "linear", "free", "gravity"), ACCEL_UNITS)
 _TIME = re.compile(r"t|ts|sec(ond)?s(elapsed)?|millis|micros|epoch?|elapsed|(?!delta).*(time|stamp)(?!delta).*")
 _COUNTER = re.compile(r"n|i|(packet|sample|frame)?(counter|count|index|number|no)?|seq(uence)?")
 _SENSOR = re.compile(r"id|(sensor|device|tracker|imu|node|segment)(id|name|index|number)?")
@@ -105,6 +108,8 @@ def layout_of(header: Sequence[str], file_name: str = "") -> ColumnLayout:
 
 def quantity_in(name: str) -> str | None:
     """The quantity that a file's name tells, as `Linear Accelerometer` does."""
+    if (named := understood(name).quantity) in AXES:
+        return named
     quantity, _, without, _ = _parts(_split(name)[0])
     return "linear" if quantity == "accel" and without else quantity
 
@@ -157,6 +162,8 @@ def _parts(words: Sequence[str]) -> tuple[str | None, str | None, str | None, li
         elif match and not (axis and match["axis"]):
             named = next((name for name in _WORDS if match[name]), _LETTERS.get(match["letter"]))
             quantity, axis, without = quantity or named, axis or match["axis"], without or match["without"]
+            if word.startswith("gf"):  # Physics Toolbox writes gFx beside ax, which has no gravity
+                others.append("gf")
         elif word not in _FILLERS:
             others.append(word)
     return quantity, axis, without, others

@@ -21,8 +21,9 @@ from kinefuse.geometry.rotations import (
 )
 from kinefuse.measurements import GRAVITY, ImuSamples, Measurement, OrientationSamples
 from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS, Hints, option, size_of
-from kinefuse.takes.logs.sensor_log import Log, Series
+from kinefuse.takes.logs.log import Log, Series
 from kinefuse.takes.logs.units import (
+    ALONE,
     CLEARLY,
     GyroTrial,
     accel_unit,
@@ -59,11 +60,13 @@ def convert(logs: Sequence[Log], hints: Hints) -> list[ConvertedLog]:
         for log, trial in trials.items()
     }
     orders = {log: trial.axis_costs(scales[log][0]) for log, trial in trials.items()}
+    errors = {log: trial.costs([scales[log][0] * factor for factor in (1, *_WRONG)]) for log, trial in trials.items()}
     converted = []
     for log in logs:
         if log in trials:
             (accel, accel_name, warnings), (scale, name, more), gyro = accels[log], scales[log], log.series["gyro"]
-            remarks = _gyro_warnings(gyro, trials[log], scale, name, other_axes(orders[log], _together(log, orders)))
+            axes = other_axes(orders[log], _together(log, orders))
+            remarks = _gyro_warnings(gyro, _wrong_factor(log, errors), name, axes)
             samples = ImuSamples(log.name, log.times.seconds, np.hstack([gyro.values * scale, accel]))
             one = ConvertedLog(samples, f"{name} and {accel_name}", warnings + more + remarks)
         else:
@@ -136,12 +139,19 @@ def _gyro_scale(
     return scale, name, warnings
 
 
-def _gyro_warnings(series: Series, trial: GyroTrial, scale: float, name: str, axes: str | None) -> list[str]:
+def _wrong_factor(log: Log, errors: Mapping[Log, Array]) -> str | None:
+    """How gravity turns, if not as the gyro does. `errors` has the costs of each log's scale, then of `_WRONG`."""
+    own, alike = errors[log], [costs[0] for other, costs in errors.items() if other.header == log.header]
+    shared = len(alike) > 2 and np.median(alike) >= CLEARLY
+    if own[0] < (CLEARLY if shared else ALONE):
+        return None
+    return list(_WRONG.values())[int(own[1:].argmin())] if own[1:].min() == 1 else "otherwise than"
+
+
+def _gyro_warnings(series: Series, how: str | None, name: str, axes: str | None) -> list[str]:
     """`axes` are those that would fit better. A wrong scale can make any seem to, so it is told first."""
-    chosen, *others = trial.costs([scale * factor for factor in (1, *_WRONG)])
     remarks = []
-    if chosen >= CLEARLY:
-        how = _WRONG[list(_WRONG)[int(np.argmin(others))]] if min(others) == 1 else "otherwise than"
+    if how:
         remarks.append(
             f"{series.place}: gravity turns {how} the gyro does in {name}. Check {option('gyro_unit')}, "
             "the rate, and that both sensors have the same axes."

@@ -1,6 +1,5 @@
 """Find each sensor's files in a recording: a folder, a zip, or one file."""
 
-import re
 import zipfile
 import zlib
 from collections import defaultdict
@@ -14,24 +13,13 @@ from typing import TypeAlias
 from kinefuse.body.names import segment_in
 from kinefuse.errors import KinefuseError
 from kinefuse.files import decoded, read_text, require_size
+from kinefuse.takes.logs.file_names import understood, worth_reading
 from kinefuse.takes.logs.table import MAX_BYTES
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat")
 MAX_FILES = 1000  # in one folder
 MAX_DEPTH = 3
 SETTINGS, OWN_FOLDERS = "take.toml", ("observations", "setups")
-# What x-IMU3 and phyphox call the files in one sensor's folder. The first set that is whole is read.
-_SETS = (
-    ("inertial",),
-    ("gyroscope", "accelerometer"),
-    ("gyroscope", "acceleration"),
-    ("gyroscope", "acceleration with g"),
-    ("raw data",),
-    ("quaternion",),
-    ("gyroscope",),
-    ("accelerometer",),
-)
-_QUANTITY = re.compile(r"(?<![a-z])(acc(el(erometer|eration)?)?|gyro?(scope)?)(?![a-z])", re.IGNORECASE)
 _BROKEN_ZIP = (zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError, EOFError, ValueError, OSError)
 
 File: TypeAlias = Path | zipfile.Path
@@ -44,6 +32,7 @@ class LogFiles:
     name: str
     files: tuple[File, ...]
     events: File | None = None  # phyphox's list of when it was started
+    metadata: File | None = None  # Sensor Logger's description of the phone
 
 
 def find_logs(path: Path, archives: ExitStack) -> list[LogFiles]:
@@ -103,11 +92,7 @@ def _within(folder: File, name: str, archives: ExitStack, depth: int) -> list[Lo
         return [one_sensor]
     if len(files) == 1 and depth:
         return [LogFiles(f"{name} {files[0].stem}", (files[0],))]
-    groups: dict[str, list[File]] = defaultdict(list)
-    for file in files:
-        halved = bool(_QUANTITY.search(file.stem)) and len(files) > 1
-        groups[_QUANTITY.sub("", file.stem).strip(" _-.") or name if halved else file.name].append(file)
-    found = [LogFiles(one[0].stem if key == one[0].name else key, tuple(one)) for key, one in groups.items()]
+    found = _by_device(name, files)
 
     if len(found) > 1:  # beside a recording's own files, most folders hold copies or results
         entries = [entry for entry in entries if segment_in(entry.name)]
@@ -127,7 +112,34 @@ def _below(entries: list[File], archives: ExitStack, depth: int) -> Iterator[tup
 
 
 def _as_one_sensor(name: str, files: list[File], entries: list[File]) -> LogFiles | None:
+    """A folder whose files are named after their quantities alone, as x-IMU3, phyphox and Sensor Logger save it."""
     stems = {file.stem.lower(): file for file in files}
-    names = next((names for names in _SETS if set(names) <= set(stems)), None)
+    chosen = _worth_reading([file for file in files if not understood(file.stem).device])
+    if "inertial" in stems or ("raw data" in stems and len(chosen) < 2):
+        chosen = (stems.get("inertial") or stems["raw data"],)
+    if not chosen:
+        return None
     events = next((one / "time.csv" for one in entries if one.name == "meta"), None)
-    return names and LogFiles(name, tuple(stems[one] for one in names), events if events and events.exists() else None)
+    return LogFiles(name, chosen, events if events and events.exists() else None, stems.get("metadata"))
+
+
+def _worth_reading(files: list[File]) -> tuple[File, ...]:
+    return tuple(files[index] for index in worth_reading([file.stem for file in files]))
+
+
+def _by_device(name: str, files: list[File]) -> list[LogFiles]:
+    """Files whose names differ only in the sensor and its rate are one device's. Any other stands alone."""
+    devices: dict[str, list[File]] = defaultdict(list)
+    for file in files:
+        if (named := understood(file.stem)).quantity:
+            devices[named.device].append(file)
+    useful = {device: chosen for device, own in devices.items() if len(own) > 1 and (chosen := _worth_reading(own))}
+    found = [LogFiles(device or name, chosen) for device, chosen in useful.items()]
+    alone = [file for file in files if not any(file in devices[device] for device in useful)]
+    # The only gyro and the only accelerometer belong together, even if each is named after its own starting time.
+    halves = [file for file in alone if understood(file.stem).quantity in ("gyro", "accel")]
+    if sorted(str(understood(file.stem).quantity) for file in halves) == ["accel", "gyro"]:
+        first, second = (understood(file.stem).device for file in halves)
+        if segment_in(first) == segment_in(second):
+            found, alone = [*found, LogFiles(first or name, tuple(halves))], [one for one in alone if one not in halves]
+    return sorted(found + [LogFiles(file.stem, (file,)) for file in alone], key=lambda one: one.files[0].name)

@@ -1,23 +1,24 @@
-"""One sensor's files as series of numbers on its own clock, in their own units."""
+"""Read one sensor's files into its log."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from kinefuse.arrays import Array, interpolate
+from kinefuse.arrays import Array
+from kinefuse.body.names import segment_in
 from kinefuse.errors import KinefuseError
-from kinefuse.takes.logs.columns import FINE_TIME, ColumnLayout, Columns, layout_of
+from kinefuse.takes.logs.columns import FINE_TIME, ColumnLayout, Columns, layout_of, quantity_in
 from kinefuse.takes.logs.discovery import File, LogFiles, text_of
 from kinefuse.takes.logs.hints import FULL_SCALE, Hints, option
+from kinefuse.takes.logs.log import MAX_VALUE, OWN_HEADER, Log, Series
+from kinefuse.takes.logs.merging import has_gravity, merged, on_wall_clock, with_usual_sign
 from kinefuse.takes.logs.table import MAX_BAD_ROWS, NoHeaderError, Table, TableRows, find_table
 from kinefuse.takes.logs.timing import Times, times_of
 
 MAX_SENSORS = 64
-MAX_VALUE = 1e19  # nanoseconds since 1970 are below it
 ENOUGH_ROWS = 200  # of a tracker that then died, however many empty ones follow
-OWN_HEADER = ("t", "gx", "gy", "gz", "ax", "ay", "az")
 # What makes a tracker, best first, and then what helps each.
 _KINDS = (
     (("gyro", "accel"), ()),
@@ -25,46 +26,34 @@ _KINDS = (
     (("quaternion",), ("linear", "free", "accel")),
     (("matrix",), ("linear", "free", "accel")),
     (("euler",), ("linear", "free", "accel")),
+    (("gyro", "linear", "gravity"), ()),
     (("gyro", "linear"), ()),  # ROS calls an accelerometer so
     (("gyro",), ()),
     (("accel",), ()),
+    (("linear",), ()),
+    (("gravity",), ()),
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """One quantity."""
-
-    values: Array  # (samples, axes)
-    unit: str | None  # as the header states it
-    place: str  # the file and the header's line
-
-
-@dataclass(frozen=True, eq=False)
-class Log:
-    """One sensor."""
-
-    name: str
-    label: str  # what else its file calls it
-    header: tuple[str, ...]  # in lower case; logs with the same one likely share their units
-    times: Times
-    series: dict[str, Series]
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def own_form(self) -> bool:
-        """Whether it has the columns of a take folder."""
-        return set(OWN_HEADER) <= set(self.header) or {"t", "qw"} <= set(self.header)
 
 
 def read_logs(found: LogFiles, hints: Hints) -> list[Log]:
     """The sensor in some files. A file may also hold several, side by side or row by row."""
     parts: dict[str, list[Log]] = defaultdict(list)
+    refusals = []
     for file in found.files:
-        for log in _read_file(file, found.name, hints):
-            parts[log.name].append(log)
-    logs = [_merged(one) for one in parts.values()]
-    return [_on_wall_clock(log, found.events) for log in logs] if found.events else logs
+        try:
+            for log in _read_file(file, found.name, hints):
+                parts[log.name].append(log)
+        except KinefuseError as error:
+            # A phone that lacks one of its accelerometers leaves that file empty, and another may do.
+            if len(found.files) < 3 or quantity_in(file.stem) == "gyro":
+                raise
+            refusals.append(error)
+    if refusals and not any(has_gravity(log.series.get("accel")) for one in parts.values() for log in one):
+        raise refusals[0]
+    logs = [merged(one) for one in parts.values()]
+    if found.metadata and not hints.accel_unit:
+        logs = [with_usual_sign(log, found.metadata) for log in logs]
+    return [on_wall_clock(log, found.events) for log in logs] if found.events else logs
 
 
 def _wanted(quantities: dict[str, Columns]) -> dict[str, Columns]:
@@ -107,6 +96,10 @@ def _read_file(file: File, name: str, hints: Hints) -> list[Log]:
         )
     clock = _clock_column(table, layout)
     sensors = {owner: wanted for owner, quantities in layout.sensors.items() if (wanted := _wanted(quantities))}
+    # Columns such as Accel_LN_X and Accel_WR_X beside one gyro are one device's accelerometers.
+    one_device = sum("gyro" in wanted for wanted in sensors.values()) == 1 and not any(map(segment_in, sensors))
+    if one_device:
+        sensors = {owner: wanted for owner, wanted in sensors.items() if "gyro" in wanted or "accel" in wanted}
     indices = [index for wanted in sensors.values() for one in wanted.values() for index in one.indices]
     clocks = [] if clock is None else [clock]
     indices += clocks
@@ -125,7 +118,8 @@ def _read_file(file: File, name: str, hints: Hints) -> list[Log]:
                 for quantity, one in wanted.items()
             }
             header = tuple(cell.lower() for cell in table.header)
-            logs.append(Log(f"{whose} {owner}".strip() or name, label, header, times, series, own.warnings + warnings))
+            device = whose if one_device else f"{whose} {owner}".strip()
+            logs.append(Log(device or name, label, header, times, series, own.warnings + warnings))
     return logs
 
 
@@ -195,44 +189,3 @@ def _timed(
     unit = None if clock is None else layout.times.get(clock)
     times, more = times_of(table, stamps, unit, values, rows.lines[sound], hints, counted=clock not in layout.times)
     return times, values[times.rows], warnings + more
-
-
-def _merged(parts: list[Log]) -> Log:
-    """A gyro and an accelerometer from files of their own, at the gyro's times."""
-    first, *others = sorted(parts, key=lambda log: "gyro" not in log.series)
-    for other in others:
-        if twice := set(first.series) & set(other.series):
-            places = (log.series[min(twice)].place for log in (first, other))
-            raise KinefuseError(f"Two files hold the same sensor: {' and '.join(places)}. Remove one.")
-        known, time = other.times.seconds, first.times.seconds
-        step = np.median(np.diff(known))
-        shared = (time >= known[0] - step) & (time <= known[-1] + step)
-        if shared.sum() < 2:
-            raise KinefuseError(f"The two files of {first.name} cover different times. Export both from one recording.")
-        series = {key: replace(one, values=one.values[shared]) for key, one in first.series.items()}
-        series |= {
-            key: replace(one, values=interpolate(known, one.values, time[shared])) for key, one in other.series.items()
-        }
-        times = replace(first.times, seconds=time[shared])
-        first = replace(first, times=times, series=series, warnings=first.warnings + other.warnings)
-    if len(first.series) == 1 and (has := next(iter(first.series))) in ("gyro", "accel"):
-        lacks = "an accelerometer with gravity (ax,ay,az)" if has == "gyro" else "a gyro (gx,gy,gz)"
-        raise KinefuseError(
-            f"{first.series[has].place}: {first.name} lacks {lacks}. Record and export both, with all three axes, "
-            f"or name the columns with {option('columns')}."
-        )
-    return first
-
-
-def _on_wall_clock(log: Log, events: File) -> Log:
-    """Each phone counts from its own start, and stands still in a pause."""
-    names = ("event", "experiment time", "system time")
-    table = find_table(str(events), text_of(events), lambda header: set(names) <= {cell.lower() for cell in header})
-    event, *columns = ([cell.lower() for cell in table.header].index(name) for name in names)
-    rows = table.read(columns)
-    starts = rows.values[(table.texts(event, rows) == "START") & (np.abs(rows.values) < MAX_VALUE).all(1)]
-    if not len(starts) or (np.diff(starts[:, 0]) < 0).any() or (np.diff(starts[:, 1] - starts[:, 0]) < -1e-3).any():
-        return log
-    latest = np.maximum(starts[:, 0].searchsorted(log.times.seconds, "right") - 1, 0)
-    seconds = log.times.seconds + np.maximum.accumulate(starts[:, 1] - starts[:, 0])[latest]
-    return replace(log, times=replace(log.times, seconds=seconds, origin="from the phone's clock"))

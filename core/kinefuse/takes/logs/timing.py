@@ -17,6 +17,7 @@ MAX_GUESSED_RATE = 2000  # Hz; a faster one is more likely a slow one in another
 MIN_GUESSED_RATE = 24  # Hz; a slower one may be a clock that ticks in tenths of the unit
 WILD = 5.0  # s; a stamp this far from its neighbours is a glitch
 RESTART = 1.0  # s; a clock that steps back further did not just get its rows out of order
+LONG_PAUSE = 60.0  # s
 SAME_LENGTH = 0.1  # s
 _BITS = (8, 12, 15, 16, 24, 30, 31, 32)
 # Where counters start over: in their own counts, or converted from ms or µs; and clocks at midnight.
@@ -43,6 +44,7 @@ class Times:
     rows: Array  # the row of each
     period: float | None  # s after which its clock was seen to start over
     origin: str  # where they come from, for the user
+    leap: tuple[float, float, str]  # the longest step: its start, its end, and its file and line
 
 
 def times_of(
@@ -87,12 +89,31 @@ def times_of(
         seconds[rows] = np.interp(np.arange(len(rows)), known, np.r_[seconds[rows[0]] - lead, seconds[rows[last]]])
         warnings.append(f"{table.name}: several samples share each time, and are spread evenly up to it.")
     unique, first = np.unique(seconds[rows], return_index=True)
-    if (gaps := np.diff(unique)).max(initial=0) > MAX_SECONDS:
-        raise KinefuseError(
-            f"{table.name}, line {lines[rows[first[gaps.argmax() + 1]]]}: the time jumps by {gaps.max():.6g} s, as if "
-            "the clock had been set. Split the file there, and open the part that you want."
-        )
-    return Times(unique, rows[first], period and period * size, origin), warnings
+    after = int(np.diff(unique, prepend=unique[0]).argmax())
+    leap = float(unique[max(after - 1, 0)]), float(unique[after]), f"{table.name}, line {lines[rows[first[after]]]}"
+    if leap[1] - leap[0] > MAX_SECONDS:
+        raise _jumped(*leap)
+    return Times(unique, rows[first], period and period * size, origin, leap), warnings
+
+
+def refuse_jump(logs: Sequence[tuple[Times, float]]) -> None:
+    """Refuse a silence of all logs, each with its shift, that is far longer than what they hold.
+
+    One tracker may drop out for any time while others go on.
+    """
+    seconds = np.sort(np.concatenate([times.seconds + shift for times, shift in logs]))
+    silence = np.diff(seconds).max(initial=0)
+    if silence > max(LONG_PAUSE, 2 * (np.ptp(seconds) - silence)):
+        leap = max((times.leap for times, _ in logs), key=lambda leap: leap[1] - leap[0])
+        if leap[1] - leap[0] > LONG_PAUSE:  # and not the user's own start for a log
+            raise _jumped(*leap)
+
+
+def _jumped(start: float, end: float, place: str) -> KinefuseError:
+    return KinefuseError(
+        f"{place}: the time jumps by {end - start:.6g} s, as if the clock had been set. "
+        "Split the file there, and open the part that you want."
+    )
 
 
 def _unwrapped(stamps: Array) -> tuple[Array, float | None]:
