@@ -9,11 +9,12 @@ from kinefuse.files import written_atomically
 from kinefuse.progress import Progress, unheard
 from kinefuse.takes import c3d_file
 from kinefuse.takes.face_log import is_face_log, read_face_log
-from kinefuse.takes.folder import read_folder, write_folder
+from kinefuse.takes.folder import read_folder, read_folder_setups, write_folder
 from kinefuse.takes.logs import read_trackers
 from kinefuse.takes.logs.discovery import SUFFIXES as LOG_SUFFIXES
 from kinefuse.takes.logs.hints import Hints
-from kinefuse.takes.mcap_file import SUFFIX, read_file, refuse_existing, write_file
+from kinefuse.takes.mcap_file import SUFFIX, read_file, read_setups, refuse_existing, write_file
+from kinefuse.takes.slate import Slate
 from kinefuse.takes.take import Take
 from kinefuse.takes.videos import with_videos
 from kinefuse.vision.feeds.recordings import is_video
@@ -45,6 +46,18 @@ def read_take(path: str | os.PathLike[str], *, progress: Progress = unheard, **h
         raise KinefuseError(
             f"Cannot read {error.filename or path}: {error.strerror}. Give the path of a take file or a take folder."
         ) from error
+
+
+def read_slate(path: Path) -> Slate:
+    """A take's slate, without the cost of its samples. It is empty for a file of any other kind."""
+    try:
+        if is_face_log(path):
+            return Slate(timecode=read_face_log(path).timecode)
+        if path.is_dir():
+            return Slate.in_setups(read_folder_setups(path))
+        return Slate.in_setups(read_setups(path) if path.suffix.lower() == SUFFIX else {})
+    except OSError as error:
+        raise KinefuseError(f"Cannot read {path}: {error.strerror}. Give the path of a take.") from error
 
 
 def _read_logs(path: Path, hints: Hints) -> Take:

@@ -66,7 +66,7 @@ def read_face_log(path: Path, likely_rate: float = USUAL_RATE) -> FaceLog:
     if np.ptp(seconds) > MAX_SECONDS:
         raise KinefuseError(f"{path} spans more than {MAX_SECONDS // 3600} hours, or its timecode jumps. Split it.")
     time = np.interp(rows.lines, timed, seconds - seconds.min())
-    samples = ChannelSamples(SOURCE, time, rows.values[:, filled], names=tuple(compress(columns, filled)))
+    samples = ChannelSamples(SOURCE, time, rows.values[:, filled], names=tuple(compress(columns, np.ravel(filled))))
     sound = (np.abs(samples.values) <= np.pi).all(1) & np.isin(rows.lines, timed)
     if sound.mean() < 0.5:
         raise KinefuseError(f"{path} has no weights from 0 to 1. Use the file as the app wrote it.")

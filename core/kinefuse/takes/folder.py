@@ -63,7 +63,7 @@ def read_folder(folder: Path, given: Mapping[str, Any], progress: Progress = unh
         placement=suit.placement,
         calibration=calibration,
         observations=tuple(replace(one, noise=noises.get(one.source, one.noise)) for one, _ in observed),
-        setups={unquote(path.stem): SETUP_FORMAT.load(path) for path in _files(folder / SETUPS, "*", ".json")},
+        setups=read_folder_setups(folder),
         warnings=(*about.warnings, *suit.warnings, *(warning for _, warnings in observed for warning in warnings)),
         forms=suit.forms,
     )
@@ -71,6 +71,11 @@ def read_folder(folder: Path, given: Mapping[str, Any], progress: Progress = unh
         take = replace(take, measurements=tuple(samples.shifted(-start) for samples in take.measurements))
         take = replace(take, observations=tuple(samples.shifted(-start) for samples in take.observations))
     return with_videos(take, videos, progress)
+
+
+def read_folder_setups(folder: Path) -> dict[str, Any]:
+    """A take folder's setups alone."""
+    return {unquote(path.stem): SETUP_FORMAT.load(path) for path in _files(folder / SETUPS, "*", ".json")}
 
 
 def _observed(path: Path, folder: Path) -> tuple[Samples, list[str]]:

@@ -67,7 +67,7 @@ class TakeWriter:
             if about.calibration is not None:
                 self._settings["calibration"] = about.calibration.to_json()
             self._declare(about.version)
-            self._describe(about.setups)
+            self.describe(about.setups)
             self._schema = self._mcap.register_schema("kinefuse/Samples", "ros1msg", _SCHEMA)
             self._mcap.flush()
 
@@ -106,7 +106,7 @@ class TakeWriter:
         """Finish the file with its index, and put it on the disk. `setups` replace those from the start."""
         with self._writing(), self._file:
             self.flush()
-            self._describe(setups)
+            self.describe(setups)
             self._mcap.finish()
             self._file.flush()
             os.fsync(self._file.fileno())
@@ -116,9 +116,12 @@ class TakeWriter:
         self._version = version
         self._mcap.add_metadata("kinefuse.take", {"version": str(version)} | self._settings)
 
-    def _describe(self, setups: Mapping[str, Any] | None) -> None:
+    def describe(self, setups: Mapping[str, Any] | None) -> None:
+        """Store setups, in place of any earlier ones of the same names."""
         if setups:
-            self._mcap.add_metadata("kinefuse.setups", {name: json.dumps(setup) for name, setup in setups.items()})
+            with self._writing():
+                self._mcap.add_metadata("kinefuse.setups", {name: json.dumps(one) for name, one in setups.items()})
+                self._file.flush()
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
@@ -163,6 +166,16 @@ def read_file(path: Path) -> Take:
     if size == 0:
         raise KinefuseError(f"{path} is empty. Copy it again, or record a new take.")
     return contents.take(path)
+
+
+def read_setups(path: Path) -> dict[str, Any]:
+    """A take file's setups alone."""
+    contents = _Contents()
+    with path.open("rb") as file, contextlib.suppress(*_DAMAGE):
+        for record in StreamReader(file, emit_chunks=True, record_size_limit=MAX_RECORD_BYTES).records:
+            if isinstance(record, Metadata):
+                contents.add(record)
+    return contents.setups
 
 
 @dataclass
