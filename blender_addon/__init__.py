@@ -3,10 +3,24 @@
 from contextlib import ExitStack
 
 from .common import registration
+from .face.vrm import ExpressionKeeper
 from .runtime import runtime
 
 # The folders, in the order in which their classes are registered and, within one `bl_order`, their panels are shown.
-TOPICS = ("common", "takes", "character", "capture", "export", "hardware", "systems", "cameras", "markers")
+TOPICS = (
+    "common",
+    "takes",
+    "character",
+    "capture",
+    "slate",
+    "face",
+    "export",
+    "hardware",
+    "systems",
+    "cameras",
+    "markers",
+)
+glTF2ImportUserExtension = ExpressionKeeper  # noqa: N816  the name under which the glTF importer looks for it
 
 
 def register() -> None:

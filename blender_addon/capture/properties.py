@@ -72,6 +72,7 @@ class Performer:
     )
     lengths: PointerProperty(type=KinefuseLengths)
     trackers: CollectionProperty(type=KinefuseTracker)
+    neutral: StringProperty(options={"HIDDEN"})  # JSON: the `Status.neutral` of their face
 
     def size(self) -> dict[str, Any]:
         """The `height` and the `lengths` as they were typed, which may not fit together."""
@@ -167,6 +168,7 @@ class KinefuseSettings(Attached, Performer, BakeOptions, bpy.types.PropertyGroup
         """Add a take to the list, and choose it."""
         take = self.takes.add()
         take.name, take.path, self.take_index = path.stem, portable(str(path)), len(self.takes) - 1
+        take.note_slate()
         return take
 
     def takes_folder(self) -> Path:
@@ -183,9 +185,10 @@ class KinefuseSettings(Attached, Performer, BakeOptions, bpy.types.PropertyGroup
         """To bake all of `take`, or if that is empty, the clip that is chosen in the list. It has no options yet."""
         scene, listed = self.id_data, None if take else self.chosen()
         path, recipe = resolve(listed.path if listed else take), Recipe(scene_fps(scene))
-        if listed:
-            recipe = replace(recipe, start=listed.start, end=listed.end or None)
-        return Order(portable(str(path)), listed.name if listed else path.stem, recipe, scene.frame_start)
+        if not listed:
+            return Order(portable(str(path)), path.stem, recipe, scene.frame_start)
+        recipe = replace(recipe, start=listed.start, end=listed.end or None)
+        return Order(portable(str(path)), listed.name, recipe, listed.first_frame(), face=listed.face_edit())
 
     def request(self, path: Path, *, again: bool = False) -> Request:
         """A take, as this scene would have it solved."""
@@ -194,4 +197,4 @@ class KinefuseSettings(Attached, Performer, BakeOptions, bpy.types.PropertyGroup
     def prepare_file(self, rebased: Callable[[str], str]) -> None:
         self.version = max(self.version, VERSION)
         for take in self.takes:
-            take.path = rebased(take.path)
+            take.path, take.face, take.reference = map(rebased, (take.path, take.face, take.reference))

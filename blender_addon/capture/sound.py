@@ -6,6 +6,8 @@ import bpy
 
 from kinefuse.app.capture import Phase, Status
 
+__all__ = ["MISSING", "Speaker", "aud", "cue"]
+
 try:
     import aud
 except ImportError:

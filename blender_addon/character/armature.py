@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 
 from kinefuse.app import Array, KinefuseError
-from kinefuse.app.character import Channels, Retargeter, Rig
+from kinefuse.app.character import Channels, Eyes, Retargeter, Rig
 
 from .properties import style_of
 
@@ -50,6 +50,11 @@ def retargeter_for(armature: bpy.types.Object) -> Retargeter:
     retargeter, bones = Retargeter(read_rig(armature), style_of(armature)), armature.pose.bones
     retargeter.switches = {key: value for key, value in retargeter.switches.items() if key[1] in bones[key[0]]}
     return retargeter
+
+
+def eyes_of(armature: bpy.types.Object, retargeter: Retargeter) -> Eyes:
+    """Its eye bones, if it has any."""
+    return Eyes(read_rig(armature), retargeter.stature.rig_from_body)
 
 
 def read_pose(armature: bpy.types.Object) -> Channels:

@@ -5,10 +5,11 @@ from typing import Any
 import bpy
 
 from kinefuse.app import KinefuseError, Motion
-from kinefuse.app.character import Channels, bone_channels, prop_rotations, rotation_channel
+from kinefuse.app.character import Channels, bone_channels, is_bodiless, prop_rotations, rotation_channel
 
 from ..common.scenes import object_with
-from .armature import read_pose, retargeter_for, write_pose
+from ..face.shapes import FacePuppet
+from .armature import eyes_of, read_pose, retargeter_for, write_pose
 from .properties import style_of
 
 
@@ -16,13 +17,16 @@ class _Character:
     def __init__(self, armature: bpy.types.Object) -> None:
         bones = armature.pose.bones
         self._retargeter = retargeter_for(armature)
+        self._eyes = eyes_of(armature, self._retargeter)
         self._pose, self._modes = read_pose(armature), [bone.rotation_mode for bone in bones]
         self._switches = {(bone, name): bones[bone][name] for bone, name in self._retargeter.switches}
 
     def show(self, armature: bpy.types.Object, pose: Motion) -> None:
-        for bone, name in self._switches:
+        bodiless = is_bodiless(pose)  # then the body goes on with whatever it plays
+        for bone, name in () if bodiless else self._switches:
             armature.pose.bones[bone][name] = float(self._retargeter.switches[bone, name])
-        write_pose(armature, bone_channels(self._retargeter, pose, self._pose, self._modes))
+        own = read_pose(armature) if bodiless else self._pose
+        write_pose(armature, bone_channels(self._retargeter, self._eyes, pose, own, self._modes))
 
     def restore(self, armature: bpy.types.Object) -> None:
         if len(armature.pose.bones) == len(self._modes):
@@ -34,12 +38,13 @@ class _Character:
 class Puppet:
     """Holds at most one object."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, live: bool = True) -> None:
         self.problem: str | None = None  # why the character does not move
         self.rest: tuple[float, ...] = (1, 0, 0, 0)  # a prop's own rotation, relative to its parent
         self._uid: int | None = None
         self._setup: object = None
         self._character: _Character | None = None
+        self._face = FacePuppet(live=live)
         self._own: dict[str, Any] = {}  # the object's properties that were overwritten
 
     def show(self, target: bpy.types.Object | None, pose: Motion | None, *, prop: bool = False) -> None:
@@ -49,13 +54,16 @@ class Puppet:
         elif prop:
             if self._take_hold(target, None):
                 self.rest = tuple(target.matrix_basis.to_quaternion())
-            self.move(target, dict([rotation_channel(target.rotation_mode, prop_rotations(pose[-1:], self.rest))]))
+            if not is_bodiless(pose):
+                self.move(target, dict([rotation_channel(target.rotation_mode, prop_rotations(pose[-1:], self.rest))]))
+            self._face.show(target, pose)
         else:
             if self._take_hold(target, (target.pose.bones.keys(), style_of(target))):
                 try:
                     self._character = _Character(target)
                 except KinefuseError as error:
                     self.problem = str(error)
+            pose = self._face.show(target, pose)
             if self._character:
                 self._character.show(target, pose)
 
@@ -73,6 +81,7 @@ class Puppet:
                 setattr(target, name, values)
             if self._character:
                 self._character.restore(target)
+        self._face.release()
         self._uid = self._setup = self._character = self.problem = None
         self._own, self.rest = {}, (1, 0, 0, 0)
 

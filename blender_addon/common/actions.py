@@ -8,17 +8,35 @@ from kinefuse.app.baking import Keys, Order
 _SLOTTED = bpy.app.version >= (4, 4)
 _LINEAR = 1
 _ORIGIN = "kinefuse"  # the action's property that says what it was baked from
+_CLIP, _SHAPES = "kinefuse_clip", "kinefuse_shapes"  # those of a second action: whose part of which clip it is
 
 
 def new_action(name: str, owner: bpy.types.ID, contents: list[Keys]) -> bpy.types.Action:
     """An action for `owner`, not yet assigned."""
     action = bpy.data.actions.new(name)
     if _SLOTTED:
-        slot = action.slots.new(owner.id_type, owner.name)
-        action.layers.new("Layer").strips.new(type="KEYFRAME").channelbags.new(slot)
-    for keys in contents:
-        _add_curves(action, keys)
+        action.layers.new("Layer").strips.new(type="KEYFRAME")
+    _fill(action, owner, contents)
     return action
+
+
+def add_part(clip: bpy.types.Action, shapes: bpy.types.Key, contents: list[Keys]) -> bpy.types.Action:
+    """Key shape keys along with a clip: in a slot of it, or before 4.4 in a second action. Gives that action."""
+    if _SLOTTED:
+        _fill(clip, shapes, contents)
+        return clip
+    part = new_action(f"{clip.name} {shapes.name}", shapes, contents)
+    part.id_root, part.use_fake_user = shapes.id_type, True
+    part[_CLIP], part[_SHAPES] = clip, shapes.name
+    return part
+
+
+def _fill(action: bpy.types.Action, owner: bpy.types.ID, contents: list[Keys]) -> None:
+    holder = action
+    if _SLOTTED:
+        holder = action.layers[0].strips[0].channelbags.new(action.slots.new(owner.id_type, owner.name))
+    for keys in contents:
+        _add_curves(holder, keys)
 
 
 def _holders(action: bpy.types.Action) -> list[bpy.types.bpy_struct]:
@@ -32,8 +50,7 @@ def curves(action: bpy.types.Action) -> list[bpy.types.FCurve]:
     return [curve for holder in _holders(action) for curve in holder.fcurves]
 
 
-def _add_curves(action: bpy.types.Action, keys: Keys) -> None:
-    (holder,) = _holders(action)
+def _add_curves(holder: bpy.types.bpy_struct, keys: Keys) -> None:
     group = holder.groups.get(keys.group) or holder.groups.new(keys.group)
     for index, column in enumerate(keys.values.T):
         curve = holder.fcurves.new(keys.path, index=index)
@@ -46,7 +63,8 @@ def _add_curves(action: bpy.types.Action, keys: Keys) -> None:
 
 def keyed_owners(action: bpy.types.Action) -> set[str]:
     """The paths of the bones, or whatever else, that an action has curves for."""
-    return {curve.data_path.partition("]")[0] for curve in curves(action)}
+    paths = (curve.data_path for curve in curves(action))
+    return {path.partition("]")[0] for path in paths if not path.startswith("key_blocks")}
 
 
 def assign(owner: bpy.types.ID, action: bpy.types.Action | None, slot: str | None = None) -> None:
@@ -59,7 +77,14 @@ def assign(owner: bpy.types.ID, action: bpy.types.Action | None, slot: str | Non
 
 def part_for(shapes: bpy.types.Key, clip: bpy.types.Action) -> bpy.types.Action | None:
     """The action in which these shape keys have their part of a clip."""
-    return clip if _SLOTTED and f"KE{shapes.name}" in clip.slots else None
+    if _SLOTTED and f"KE{shapes.name}" in clip.slots:
+        return clip
+    return next((one for one in bpy.data.actions if (one.get(_CLIP), one.get(_SHAPES)) == (clip, shapes.name)), None)
+
+
+def is_baked_part(action: bpy.types.Action) -> bool:
+    """Whether kinefuse baked an action that shape keys play."""
+    return _ORIGIN in action or _CLIP in action
 
 
 def slot_of(owner: bpy.types.ID) -> str | None:
@@ -68,13 +93,13 @@ def slot_of(owner: bpy.types.ID) -> str | None:
     return slot and slot.identifier
 
 
-def add_strip(owner: bpy.types.Object, action: bpy.types.Action) -> bpy.types.NlaStrip:
+def add_strip(owner: bpy.types.ID, action: bpy.types.Action) -> bpy.types.NlaStrip:
     """Have `owner` play `action` as a strip, on a new top track."""
     track = (owner.animation_data or owner.animation_data_create()).nla_tracks.new()
     track.name = action.name
     strip = track.strips.new(action.name, int(action.frame_range[0]), action)
     if _SLOTTED:
-        strip.action_slot = action.slots[0]
+        strip.action_slot = action.slots.get(f"KE{owner.name}" if owner.id_type == "KEY" else "") or action.slots[0]
     return strip
 
 

@@ -21,4 +21,6 @@ def rebase_paths(*, old: str = "", new: str = "") -> None:
                 getattr(scene, name).prepare_file(rebased)
     for action in bpy.data.actions:
         if not action.library and (order := order_of(action)):
-            store_order(action, replace(order, take=rebased(order.take)))
+            store_order(
+                action, replace(order, take=rebased(order.take), face=replace(order.face, log=rebased(order.face.log)))
+            )

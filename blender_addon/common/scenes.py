@@ -23,6 +23,13 @@ def object_with(uid: int | None) -> bpy.types.Object | None:
     return next((one for one in bpy.data.objects if one.session_uid == uid), None)
 
 
+def play_from(frame: int, *, playing: bool) -> None:
+    """Move the playhead, and start or stop the timeline if there is a window."""
+    bpy.context.scene.frame_set(frame)
+    if bpy.context.screen and not bpy.app.background and bpy.context.screen.is_animation_playing != playing:
+        bpy.ops.screen.animation_play()
+
+
 def reach_frame(scene: bpy.types.Scene, last_frame: int) -> None:
     """Make the scene long enough for new keys, and show them."""
     scene.frame_end = max(scene.frame_end, last_frame)

@@ -10,7 +10,7 @@ from bpy.props import EnumProperty, FloatProperty, IntProperty, StringProperty
 from kinefuse.app import KinefuseError, Work
 from kinefuse.app.markers import KeyedEmpty, bake_markers, export_markers
 from kinefuse.app.simulator import CLUSTERS, MAX_CAMERAS, PLUG_IN_GAIT, ROOM, SEGMENTS, Survey
-from kinefuse.app.takes import new_take_path
+from kinefuse.app.slate import new_take_path
 
 from ..character.armature import find_armature
 from ..common.operators import Reporting, Saving, Waiting

@@ -15,10 +15,11 @@ from ..character.armature import ARMATURE_ARGUMENT, find_armature
 from ..common import actions
 from ..common.layers import played_by
 from ..common.operators import Reporting, Waiting
-from ..common.paths import resolve
+from ..common.paths import portable, resolve
 from ..common.scenes import object_with, scene_fps
 from ..export.presets import PRESET_ITEMS, PRESETS, export
 from ..runtime import runtime
+from ..slate import reference
 from . import footsteps
 from .baking import baker_for, write
 from .properties import BakeOptions, Trim
@@ -41,6 +42,8 @@ class Baking(Waiting):
         choices = {key: option(key) for key in ("smoothing", "loop", "root_motion")}
         choices |= {key: value for key in ("start", "end", "mirror") if (value := option(key, listed))}
         recipe, rest = replace(order.recipe, **choices), tuple(listed.rest) if listed else order.rest
+        if face := getattr(self, "face", ""):
+            order = replace(order, face=replace(order.face, log=portable(str(resolve(face)))))
         return replace(order, recipe=recipe, key_error=option("key_error"), nla=option("nla"), rest=rest)
 
     def work(self, scene: bpy.types.Scene, target: bpy.types.Object, order: Order, *, again: bool = False) -> Work:
@@ -58,7 +61,10 @@ class Baking(Waiting):
         action = write(scene, target, baked)
         if runtime.session.status:
             scene.kinefuse.preview = False  # so that the action can be seen
-        self.tell(f"Baked the action {action.name}", baked.warnings)
+        listed = scene.kinefuse.take
+        own = listed and (listed.name, resolve(listed.path)) == (baked.order.name, resolve(baked.order.take))
+        missing = reference.show(scene, listed if own else None, baked.order.offset)
+        self.tell(f"Baked the action {action.name}", filter(None, (*baked.warnings, missing)))
         return action
 
     def finish(self, context: bpy.types.Context, result: Any) -> None:
@@ -74,6 +80,7 @@ class KINEFUSE_OT_bake_take(Baking, Trim, BakeOptions, bpy.types.Operator):
         name="Take", description="A take file, a take folder or a BVH file; if empty, the list's", options={"SKIP_SAVE"}
     )
     armature: StringProperty(name="Armature", description=ARMATURE_ARGUMENT, options={"SKIP_SAVE"})
+    face: StringProperty(name="Face", description="A CSV file from the Live Link Face app", options={"SKIP_SAVE"})
     solve_again: BoolProperty(options={"SKIP_SAVE", "HIDDEN"})
 
     def plan(self, context: bpy.types.Context) -> Work:

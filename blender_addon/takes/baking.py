@@ -10,10 +10,11 @@ import bpy
 from kinefuse.app import KinefuseError
 from kinefuse.app.baking import Baked, Baker, KeyedBone, Order
 
-from ..character.armature import retargeter_for
+from ..character.armature import eyes_of, retargeter_for
 from ..common import actions
 from ..common.layers import played_by
 from ..common.scenes import is_prop, metres, reach_frame
+from ..face.shapes import face_target, key_shapes
 from . import footsteps
 
 
@@ -37,15 +38,15 @@ def baker_for(target: bpy.types.Object, order: Order) -> Baker:
     """Refuses a target that cannot be baked on."""
     require_editable(target)
     if is_prop(target):
-        return Baker(order, target.rotation_mode)
+        return Baker(order, target.rotation_mode, face=face_target(target, order.face))
     bones = [
         KeyedBone(bone.name, bone.path_from_id(), bone.rotation_mode, bone.bone.use_connect)
         for bone in target.pose.bones
     ]
     scale = max(target.matrix_world.median_scale * metres(bpy.context.scene), 1e-9)
-    return Baker(
-        replace(order, skeleton=skeleton_id(target)), target.rotation_mode, retargeter_for(target), bones, scale
-    )
+    retargeter = retargeter_for(target)
+    face = face_target(target, order.face, eyes_of(target, retargeter))
+    return Baker(replace(order, skeleton=skeleton_id(target)), target.rotation_mode, retargeter, bones, scale, face)
 
 
 def require_editable(target: bpy.types.Object) -> None:
@@ -64,6 +65,9 @@ def write(scene: bpy.types.Scene, target: bpy.types.Object, baked: Baked) -> bpy
     action.use_fake_user = True
     actions.store_order(action, order)
     footsteps.mark(action, baked.footing)
+    for frame, name in baked.markers:
+        action.pose_markers.new(name).frame = frame
+    key_shapes(scene, target, action, baked.shapes, nla=order.nla)
     if order.recipe.loop:
         action.use_frame_range = action.use_cyclic = True
         action.frame_start, action.frame_end = order.first_frame, baked.last_frame

@@ -7,13 +7,16 @@ import bpy
 from bpy.props import EnumProperty
 
 from kinefuse.app import KinefuseError, Motion, Work
-from kinefuse.app.takes import motion_of, recording_at, takes_in, write_report
+from kinefuse.app.face import played
+from kinefuse.app.takes import recording_at, takes_in, write_report
 
 from ..character.armature import find_armature
 from ..common.operators import Browsing, Changing, Reporting, Waiting
 from ..common.paths import resolve
-from ..common.scenes import scene_fps
+from ..common.scenes import play_from, scene_fps
+from ..face.shapes import face_target
 from ..runtime import runtime
+from ..slate import reference
 from .player import take_time
 
 
@@ -62,6 +65,7 @@ class KINEFUSE_OT_edit_take(Changing, Reporting, bpy.types.Operator):
     def run(self, context: bpy.types.Context) -> None:
         scene, settings, take = context.scene, context.scene.kinefuse, context.scene.kinefuse.chosen()
         if self.change == "REMOVE":
+            reference.remove(scene, take)
             runtime.capture.recorded.pop(resolve(take.path), None)
             settings.takes.remove(settings.take_index)
             settings.take_index = max(settings.take_index - 1, 0)
@@ -70,15 +74,15 @@ class KINEFUSE_OT_edit_take(Changing, Reporting, bpy.types.Operator):
         if not take.start < time < (take.end or float("inf")):
             raise KinefuseError("The playhead is not within the clip. Press Play, and move it to the place to cut.")
         if self.change == "SPLIT":
-            kept = {name: getattr(take, name) for name in ("path", "end", "mirror", "target")}
-            kept |= {"name": f"{take.name} 2", "rest": tuple(take.rest), "start": time}
+            kept = {name: getattr(take, name) for name in take.bl_rna.properties.keys()[1:]}
+            kept |= {"name": f"{take.name} 2", "rest": tuple(take.rest), "start": time, "frame": scene.frame_current}
             take.end, later = time, settings.takes.add()
             for name, value in kept.items():
                 setattr(later, name, value)
             settings.takes.move(len(settings.takes) - 1, settings.take_index + 1)
         elif self.change == "START":
-            take.start = time
-            scene.frame_set(scene.frame_start)
+            take.start, take.frame = time, scene.frame_current
+            scene.frame_set(take.first_frame())
         else:
             take.end = time
 
@@ -92,29 +96,26 @@ class KINEFUSE_OT_play_take(Waiting, bpy.types.Operator):
         if not runtime.player.playing:
             return super().run(context)
         runtime.player.stop()
-        _animate(context, context.scene.frame_current, playing=False)
+        play_from(context.scene.frame_current, playing=False)
         return None
 
     def plan(self, context: bpy.types.Context) -> Work:
         take = context.scene.kinefuse.chosen()
-        if not take.target:
-            find_armature(context)
+        target = take.target or find_armature(context)
         self._path = resolve(take.path)
-        return partial(motion_of, context.scene.kinefuse.request(self._path))
+        return partial(
+            played, context.scene.kinefuse.request(self._path), take.face_edit(), face_target(target, take.face_edit())
+        )
 
-    def finish(self, context: bpy.types.Context, result: tuple[Motion, tuple[str, ...]]) -> None:
-        scene, take, motion = context.scene, context.scene.kinefuse.chosen(), result[0]
+    def finish(self, context: bpy.types.Context, result: Motion) -> None:
+        scene, take, motion = context.scene, context.scene.kinefuse.chosen(), result
         runtime.release()
         runtime.player.playing = self._path, motion
         frames = ((take.end or motion.time[-1]) - take.start) * scene_fps(scene)
-        scene.frame_end = max(scene.frame_end, scene.frame_start + round(frames))
-        _animate(context, scene.frame_start, playing=True)
-
-
-def _animate(context: bpy.types.Context, frame: int, *, playing: bool) -> None:
-    context.scene.frame_set(frame)
-    if context.screen and not bpy.app.background and context.screen.is_animation_playing != playing:
-        bpy.ops.screen.animation_play()
+        scene.frame_end = max(scene.frame_end, take.first_frame() + round(frames))
+        if missing := reference.show(scene, take):
+            self.report({"WARNING"}, missing)
+        play_from(take.first_frame(), playing=True)
 
 
 class KINEFUSE_OT_report_take(Waiting, bpy.types.Operator):

@@ -20,6 +20,8 @@ class KINEFUSE_UL_takes(bpy.types.UIList):
     ) -> None:
         icon = "ERROR" if not resolve(take.path).exists() else "MOD_MIRROR" if take.mirror else "ARMATURE_DATA"
         layout.prop(take, "name", text="", emboss=False, icon=icon)
+        if take.rating != "NONE":
+            layout.prop(take, "rating", text="", emboss=False, icon_only=True)
 
 
 class KINEFUSE_UL_contacts(bpy.types.UIList):

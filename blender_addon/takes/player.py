@@ -15,15 +15,15 @@ from .properties import KinefuseTake
 
 
 def take_time(scene: bpy.types.Scene, take: KinefuseTake) -> float:
-    """The take's time at the playhead. A clip plays from the scene's first frame, as it is baked."""
-    return take.start + (scene.frame_current - scene.frame_start) / scene_fps(scene)
+    """The take's time at the playhead. A clip plays from the frame at which it is baked."""
+    return take.start + (scene.frame_current - take.first_frame()) / scene_fps(scene)
 
 
 class Player:
     """Plays the list's chosen take, for as long as that is the one it was given."""
 
     def __init__(self) -> None:
-        self.puppet = Puppet()
+        self.puppet = Puppet(live=False)
         self.playing: tuple[Path, Motion] | None = None
 
     def target(self, scene: bpy.types.Scene) -> bpy.types.Object | None:

@@ -4,17 +4,20 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, FloatVectorProperty, PointerProperty, StringProperty
 
 from ..common.paths import RELATIVE_PATH
+from ..face.properties import ClipFace
+from ..slate.properties import ClipSlate
+from ..slate.reference import follow
 
 
 class Trim:
     """A mix-in: which part of a take."""
 
-    start: FloatProperty(name="Start (s)", min=0, step=10, options={"SKIP_SAVE"})
+    start: FloatProperty(name="Start (s)", min=0, step=10, update=follow, options={"SKIP_SAVE"})
     end: FloatProperty(name="End (s)", min=0, step=10, description="At 0, the take's own end", options={"SKIP_SAVE"})
     mirror: BoolProperty(name="Mirror", description="Swap left and right", options={"SKIP_SAVE"})
 
 
-class KinefuseTake(Trim, bpy.types.PropertyGroup):
+class KinefuseTake(Trim, ClipFace, ClipSlate, bpy.types.PropertyGroup):
     """A take, or a named clip of one."""
 
     path: StringProperty(name="File", subtype="FILE_PATH", options=RELATIVE_PATH)
@@ -44,7 +47,7 @@ class BakeOptions:
         min=0,
         max=10,
         step=5,
-        description="Drop keys while each bone stays within this angle, and within 5 mm for each degree",
+        description="Drop keys while bones stay within this angle. Each degree allows 5 mm, and 0.01 of a shape key",
         options={"SKIP_SAVE"},
     )
     loop: BoolProperty(

@@ -6,10 +6,13 @@ from kinefuse.body import face
 from kinefuse.body.face_map import FaceMap, FaceStyle, channel_of
 from kinefuse.body.names import words
 from kinefuse.geometry.rotations import Y, angle_between, rotate
+from kinefuse.retarget.vrm_expressions import binds_of
 
 
 def weights(shape_keys, style=None, **channels):
-    found = FaceMap(shape_keys, style or FaceStyle()).weights({name: np.array([one]) for name, one in channels.items()})
+    found = FaceMap(
+        shape_keys if isinstance(shape_keys, dict) else {key: {} for key in shape_keys}, style or FaceStyle()
+    ).weights({name: np.array([one]) for name, one in channels.items()})
     return pytest.approx({key: float(values[0]) for key, values in found.items()})
 
 
@@ -55,6 +58,18 @@ def test_each_convention_stands_in_for_the_other_but_nothing_moves_twice():
 def test_the_users_map_and_gain_come_before_the_names():
     style = FaceStyle({"Maul": ("jawOpen", 0.5), "jawOpen": ("", 1.0)}, gain=2.0)
     assert weights(["Maul", "jawOpen", "cheekPuff"], style, JawOpen=0.3, CheekPuff=0.7) == {"Maul": 0.3, "cheekPuff": 1}
+
+
+def test_a_vrm_files_expressions_move_shape_keys_that_have_no_names():
+    group = {"name": "Smile", "presetName": "joy", "binds": [{"mesh": 1, "index": 0, "weight": 50}]}
+    old = binds_of({"VRM": {"blendShapeMaster": {"blendShapeGroups": [group]}}}, 1, [], ["oh"])
+    preset = {
+        name: {"morphTargetBinds": [{"node": 0, "index": 0, "weight": one}]}
+        for name, one in (("oh", 1), ("happy", 0.5))
+    }
+    assert old == binds_of({"VRMC_vrm": {"expressions": {"preset": preset}}}, 1, [1], []) == {0: {"O": 1, "Joy": 0.5}}
+    assert weights({"target_0": old[0]}, MouthFunnel=0.25, Joy=1) == {"target_0": 0.75}
+    assert binds_of({"VRM": {"blendShapeMaster": 3}}, 1, [], []) == {}
 
 
 def test_a_neutral_face_becomes_rest_and_a_full_weight_stays_full():

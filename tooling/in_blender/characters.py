@@ -37,7 +37,7 @@ def characters(folder: Path, seeds: range) -> Iterator[Character]:
         head, *limbs = pattern.replace("@", "Armature").split()
         bones = [head, *(bone.replace("#", side) for side in sides or "-" for bone in limbs)]
         bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions])
-        original = _rigify() if name == "Rigify" else _imported(folder / name)
+        original = rigify() if name == "Rigify" else imported(folder / name)
         yield Character(name, original, bones)
         for seed in seeds:
             armature = original.copy()
@@ -47,7 +47,8 @@ def characters(folder: Path, seeds: range) -> Iterator[Character]:
             yield Character(f"{name}, varied {seed}", armature, renamed)
 
 
-def _imported(path: Path) -> bpy.types.Object:
+def imported(path: Path) -> bpy.types.Object:
+    """The armature in a glTF or VRM file, in a scene that has no other."""
     with tempfile.TemporaryDirectory() as scratch:
         bpy.ops.import_scene.gltf(
             filepath=str(shutil.copy(path, Path(scratch) / "a.glb") if path.suffix == ".vrm" else path)
@@ -55,7 +56,8 @@ def _imported(path: Path) -> bpy.types.Object:
     return next(found for found in bpy.data.objects if found.type == "ARMATURE")
 
 
-def _rigify() -> bpy.types.Object:
+def rigify() -> bpy.types.Object:
+    """A human that Rigify generates, without its face."""
     bpy.ops.preferences.addon_enable(module="rigify")
     bpy.ops.object.armature_human_metarig_add()
     metarig = bpy.context.object

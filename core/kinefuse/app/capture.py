@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from kinefuse.app.plugs import PlugSet
-from kinefuse.app.takes import new_take_path
+from kinefuse.app.slate import new_take_path
 from kinefuse.body.skeleton import DEFAULT_HEIGHT, LENGTHS, Body, part_of
 from kinefuse.calibration.suit.verdicts import Verdict
 from kinefuse.engine import demo

@@ -1,9 +1,13 @@
 """Characters and props: poses as Blender's properties hold them, bone maps, and the mannequin's shape."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from kinefuse.arrays import Array
+from kinefuse.body import hand
 from kinefuse.body.editing import arms_apart
+from kinefuse.body.face import ANGLES
 from kinefuse.body.figure import figure
 from kinefuse.body.motion import Motion
 from kinefuse.body.names import MIXAMO_NAMES
@@ -12,9 +16,11 @@ from kinefuse.errors import KinefuseError
 from kinefuse.geometry.curves import euler_curve, quaternion_curve, to_euler
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import Y, from_quaternion, length, rotate, to_quaternion, unit
+from kinefuse.posing.face_and_fingers import is_bodiless, standing, with_face
+from kinefuse.retarget.eyes import Eyes
 from kinefuse.retarget.fingers import PRESETS as FINGERS
 from kinefuse.retarget.humanoid import OPTIONAL, REQUIRED, find_bones, mirrored, read_map, write_map
-from kinefuse.retarget.retargeter import Retargeter, Style
+from kinefuse.retarget.retargeter import Retargeter, RigMotion, Style
 from kinefuse.retarget.rig import Rig
 
 Channels = dict[str, Array]  # the values of each of Blender's properties: a row for each bone, or for each frame
@@ -32,10 +38,31 @@ def rotation_channel(mode: str, rotations: Array, *, curve: bool = True) -> tupl
     return "rotation_euler", (euler_curve if curve else to_euler)(rotations, mode)
 
 
-def bone_channels(retargeter: Retargeter, pose: Motion, own: Channels, modes: list[str]) -> Channels:
+def acting(retargeter: Retargeter, posed: RigMotion, motion: Motion, eyes: RigMotion | None) -> RigMotion:
+    """A rig's poses for `motion`, with its `eyes`. Of a face or fingers alone, only the bones that those move."""
+    places = np.arange(len(posed.bones))
+    if is_bodiless(motion):
+        probe = standing(motion.body, np.arange(2.0))
+        if motion.channels:
+            probe = with_face(probe, dict.fromkeys(ANGLES, np.array([0, 0.5])))
+        if motion.hands is not None:
+            probe = replace(probe, hands=hand.bent(np.arange(2)[:, None, None] * np.ones((2, len(hand.BONES)))))
+        places = np.flatnonzero(np.ptp(retargeter.apply(probe).rotations, axis=0).max((1, 2)) > 1e-6)
+    parts = [RigMotion(tuple(posed.bones[at] for at in places), posed.rotations[:, places], posed.locations[:, places])]
+    if eyes and set(eyes.bones).isdisjoint(posed.bones):
+        parts.append(eyes)
+    return RigMotion(
+        tuple(bone for part in parts for bone in part.bones),
+        np.concatenate([part.rotations for part in parts], 1),
+        np.concatenate([part.locations for part in parts], 1),
+    )
+
+
+def bone_channels(retargeter: Retargeter, eyes: Eyes, pose: Motion, own: Channels, modes: list[str]) -> Channels:
     """An armature in the last frame of `pose`. Other bones keep their `own` values, and `modes` are all bones'."""
     motion = retargeter.apply(arms_apart(pose, retargeter.style.arm_spacing))
-    bones = np.array(motion.bones)
+    motion = acting(retargeter, motion, pose, eyes.apply(pose.channels))
+    bones = np.array(motion.bones, int)
     changed = {name: own[name].copy() for name in ("location", "rotation_quaternion")}
     changed["location"][bones] = motion.locations[-1]
     changed["rotation_quaternion"][bones] = to_quaternion(motion.rotations[-1])

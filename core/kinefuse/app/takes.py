@@ -1,8 +1,6 @@
 """Takes: naming and importing them, and their solutions."""
 
-import datetime
 import itertools
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -75,13 +73,6 @@ def batch_in(folder: Path, output: Path | None) -> dict[str, Path]:
     if output and same_file(output, folder):
         raise KinefuseError("The output would be mixed with the takes, and could replace them. Give another folder.")
     return takes_in(folder)
-
-
-def new_take_path(folder: Path, suffix: str = "") -> Path:
-    """A name that is not yet used. `suffix` may hold a device's id, which can be any text."""
-    stems = (f"{datetime.date.today()}_take_{number:03}" for number in itertools.count(1))
-    stem = next(stem for stem in stems if not any(folder.glob(f"{stem}*")))
-    return folder / (stem + re.sub(r"[^\w-]", "_", suffix) + SUFFIX)
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ class VmcOutput(OscOutput):
         require_choice("upper_chest", upper_chest, (False, True))
         super().__init__(host, port, rate)
         self._upper_chest = upper_chest
-        self._expressions = FaceMap(face.VRM, FaceStyle()) if expressions else None
+        self._expressions = FaceMap({name: {} for name in face.VRM}, FaceStyle()) if expressions else None
         self._heading = [build_msg(OWN_OUTPUT, [os.getpid()])]
         self._began: float | None = None
 

@@ -72,6 +72,14 @@ def standing(body: Body, time: Array) -> Motion:
     return replace(still[np.zeros(len(time), int)], time=time)
 
 
+def is_bodiless(motion: Motion) -> bool:
+    """Whether its body is that of `standing`, so that a character's own is best left alone."""
+    if motion.root[:, :2].any() or not (motion.channels or motion.hands is not None):
+        return False
+    differs = np.abs(motion.rotations - standing(motion.body, np.zeros(1)).rotations).max((0, 2, 3)) > 1e-9
+    return not np.delete(differs, [_NECK, _HEAD]).any()
+
+
 def with_face_and_fingers(
     motion: Motion, observations: Sequence[Samples], track: FaceTrack | None, *, causal: bool
 ) -> Motion:

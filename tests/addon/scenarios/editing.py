@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 from scene import addon, curves, heads, kinefuse, refuses
 
-from kinefuse.app.takes import new_take_path
+from kinefuse.app.slate import new_take_path
 
 
 def poses(armature, frames, read=heads):
