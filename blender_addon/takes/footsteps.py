@@ -11,8 +11,8 @@ def mark(action: bpy.types.Action, footing: Footing) -> None:
     """Add a marker where each foot comes down and where it lifts."""
     events = [
         (round(frame), f"{side}_{event}")
-        for side, spans in footing.items()
-        for span in spans
+        for side in SIDES
+        for span in footing.get(side, ())
         for frame, event in zip(span, ("down", "up"), strict=True)
     ]
     for frame, name in sorted(events):

@@ -21,6 +21,13 @@ def smooth(signal: Array, width: int) -> Array:
     return moving_average(moving_average(signal, width), width)
 
 
+def envelope(signal: Array, width: int) -> Array:
+    """A smooth signal (samples,) that is nowhere below `signal`, and leaves it about `width` samples before a peak."""
+    reach = 2 * (width // 2)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(signal, reach, "edge"), 2 * reach + 1)
+    return smooth(windows.max(1), width)
+
+
 def last_true(mask: Array) -> Array:
     """For each sample, the index of the latest true one up to it; -1 before the first."""
     return np.maximum.accumulate(np.where(mask, np.arange(len(mask)), -1))

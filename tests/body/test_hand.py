@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinefuse.body import editing, hand
+from kinefuse.body.loops import looped
 from kinefuse.body.motion import joined
 from kinefuse.body.names import opposite
 from support import degrees_apart, performance, random_rotations
@@ -48,7 +49,7 @@ def test_a_mirror_swaps_the_hands_and_the_sides_of_the_face():
 
 
 def test_a_loop_closes_fingers_and_channels_too():
-    loop = editing.looped(with_extras(WALK), 20)[0]
+    loop = looped(with_extras(WALK)[150:174])
     assert_allclose(loop.hands[-1, 0], loop.hands[0, 0], atol=1e-9)
     assert loop.channels["HeadYaw"][-1] == pytest.approx(loop.channels["HeadYaw"][0])
 

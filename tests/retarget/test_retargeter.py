@@ -50,7 +50,7 @@ def test_a_contact_that_the_user_adds_holds_the_foot():
     rig, walk = make_rig(), replace(performance(12.0), contacts=0.999 * performance(12.0).contacts)
     sliding = replace(walk, root=walk.root + np.interp(walk.time, [2, 3], [0, 0.1])[:, None] * X)
     sliding.contacts[300:700] = 0
-    edited = {side: [(0, 4.5), *spans[2:]] for side, spans in footing(sliding).items()}
+    edited = {side: [(0, 4.5), *spans[2:]] for side, spans in footing(sliding).items() if spans}
     free, held = (
         clip_on(rig, Recipe(10, footing=wanted), sliding)[0].positions[:45, FEET[0], 0] for wanted in (None, edited)
     )

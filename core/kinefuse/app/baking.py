@@ -69,12 +69,12 @@ class Order:
         """The order for baking its action again, with other contacts. A loop keeps the cycle that was found."""
 
         def seconds(frame: float) -> float:
-            return self.offset + (frame - self.first_frame) / self.recipe.fps
+            return (frame - self.first_frame) / self.recipe.fps
 
         planted = {side: [(seconds(down), seconds(up)) for down, up in spans] for side, spans in footing.items()}
         recipe = replace(self.recipe, footing=planted)
         if recipe.loop:
-            recipe = replace(recipe, start=self.offset, end=seconds(last_frame + 0.5))
+            recipe = replace(recipe, cycle=(self.offset, seconds(last_frame)))
         return replace(self, recipe=recipe)
 
 

@@ -21,6 +21,7 @@ LIMBS = {
 }
 EFFECTORS = ("head", *LIMBS)
 ITERATIONS = 6  # of a chain, in each round
+EXACT = -1  # in place of a number of iterations, for a chain of two bones
 _SPINE = [INDEX[name] for name in ("spine", "mid_spine", "chest", "neck")]
 _RIDERS = [joint for joint in range(len(JOINTS)) if PARENTS[joint] == INDEX["chest"]] + [INDEX["head"]]
 
@@ -40,6 +41,8 @@ def reach_chain(chain: Array, target: Array, iterations: int, outward: Array | N
         swung[..., 1:-1, :] += (excess[..., None] * rotate(swing, outward))[..., None, :]
     lengths = length(chain[..., 1:, :] - chain[..., :-1, :])
     end = lengths.shape[-1]
+    if iterations == EXACT:
+        return _triangle(swung, lengths, target)
     joints = [*(swung[..., index, :] for index in range(end)), target]
     # Each move pulls a joint to its bone's length from a neighbour. The end waits at the target until the last one.
     backward = [(index, index + 1, lengths[..., index, None]) for index in range(end - 1, 0, -1)]
@@ -47,6 +50,17 @@ def reach_chain(chain: Array, target: Array, iterations: int, outward: Array | N
     for index, neighbour, bone in (backward + forward[:-1]) * iterations + forward[-1:]:
         joints[index] = joints[neighbour] + unit(joints[index] - joints[neighbour]) * bone
     return np.stack(joints, -2)
+
+
+def _triangle(swung: Array, lengths: Array, target: Array) -> Array:
+    """What FABRIK converges to for two bones, by the law of cosines."""
+    base, upper, lower = swung[..., 0, :], lengths[..., :1], lengths[..., 1:]
+    along, middle = unit(target - base), swung[..., 1, :] - base
+    span = np.clip(length(target - base)[..., None], np.abs(upper - lower) + 1e-9, upper + lower)
+    forward = (span**2 + upper**2 - lower**2) / (2 * span)
+    aside = unit(middle - along * (middle * along).sum(-1, keepdims=True))
+    middle = base + forward * along + np.sqrt(np.maximum(upper**2 - forward**2, 0)) * aside
+    return np.stack([base, middle, base + span * along], -2)
 
 
 def bend_limbs(rotations: Array, positions: Array, ends: list[str], targets: Array, iterations: int) -> None:

@@ -60,6 +60,10 @@ class Motion:
         """The names along the last axis of `contacts`."""
         return tuple(contact.name for contact in CONTACTS)
 
+    def frames_in(self, seconds: float) -> int:
+        """How many of its frames last that long."""
+        return round(seconds * (len(self) - 1) / max(np.ptp(self.time), 1e-9))
+
     def positions(self) -> Array:
         """World joint positions (frames, joints, 3)."""
         return self.root[:, None] + self.body.positions(self.rotations)

@@ -13,18 +13,18 @@ from kinefuse.body.fabrik import bend_limbs
 from kinefuse.body.motion import HOLDING, Motion
 from kinefuse.body.skeleton import FEET, LEGS, SIDES, SOLES, positions_of
 from kinefuse.geometry.rotations import Z, length, rotate
+from kinefuse.retarget.physique import Physique
 from kinefuse.retarget.rest_pose import Stature
+from kinefuse.retarget.supports import floor_under
 
 CATCH_UP = 0.15  # m of the performer's stride in which the offset follows the character's own pose
 SETTLE = 0.06  # s over which the hips' height is evened out
 ITERATIONS = 3  # few, so that a straight leg gives way a little and never pops
 
 
-def pinned(motion: Motion, stature: Stature) -> Motion:
+def pinned(motion: Motion, physique: Physique) -> Motion:
     """`motion`, evenly timed, with its root and its legs changed to suit the character. It stays in metres."""
-    if len(motion) < 2:
-        return motion
-    body, metres = motion.body, motion.body.leg_length / stature.leg_length
+    body, stature, metres = motion.body, physique.stature, physique.metres
     offsets = body.offsets.copy()
     offsets[LEGS[:, 0]], offsets[LEGS[:, 1:3]] = metres * stature.hip_joints, -metres * stature.leg_bones[..., None] * Z
     sole = _sole(motion, stature, metres)
@@ -45,12 +45,16 @@ def pinned(motion: Motion, stature: Stature) -> Motion:
     catch_up = 1 - np.exp(-length(steps(ankles)) * (1 - hold) / CATCH_UP)
     targets = path + _followed(own - path, catch_up[..., None])
     # The character's sole is as high as the performer's. In the air, that matters less and less.
-    lowest = ankles[..., 2] + theirs[..., 2].min(2) - ours[..., 2].min(2) + sole[:, 0, 2] + body.ankle_height
-    near = np.maximum(hold, np.clip(2 - (ankles[..., 2] + theirs[..., 2].min(2)) / 0.05, 0, 1))
+    clearance = ankles[..., 2] + theirs[..., 2].min(2)
+    lowest = clearance - ours[..., 2].min(2) + sole[:, 0, 2] + body.ankle_height
+    stance = physique.stance(motion) if physique.parts else None
+    for index, side in enumerate(SIDES):
+        if stance and (parts := physique.of(f"{side}_foot", f"{side}_toes")):
+            depth = stance.heads[:, physique.segments[f"{side}_foot"], 2] - stance.lowest(parts)
+            lowest[:, index] = physique.floor + np.maximum(clearance, floor_under(clearance))[:, index] + depth
+    near = np.maximum(hold, np.clip(2 - clearance / 0.05, 0, 1))
     weight = hold + 0.01
-    rise = smooth(
-        (weight * (lowest - own[..., 2])).sum(1) / weight.sum(1), round(SETTLE / (motion.time[1] - motion.time[0]))
-    )
+    rise = smooth((weight * (lowest - own[..., 2])).sum(1) / weight.sum(1), motion.frames_in(SETTLE))
     targets[..., 2] = near * lowest + (1 - near) * (own[..., 2] + rise[:, None])
 
     root, rotations = motion.root + rise[:, None] * Z, motion.rotations.copy()

@@ -25,6 +25,7 @@ from kinefuse.retarget.humanoid import LIMBS
 from kinefuse.retarget.rig import Rig
 
 UPRIGHT = np.radians(30)  # a rig stands along the world's up or one of its own axes, unless it leans further
+ANKLE_HEIGHT, BALL_HEIGHT, SUNK = 0.088, 0.02, 0.3  # of the leg's length
 STRAIGHT_WRIST = np.radians(30)  # within it, knuckles that lie off the forearm's line are only the hand's shape
 
 
@@ -41,6 +42,15 @@ class Stature:
         self.hip_joints = (legs[:, 0] - self.middle) @ self.rig_from_body  # (side, 3) from the middle
         self.leg_bones = length(np.diff(legs, axis=1))  # (side, thigh | shank)
         self.leg_length = float(self.leg_bones.sum() / 2)
+        ankles = legs[:, 2].mean(0) @ up
+        balls = [ankles - at[name] @ up + BALL_HEIGHT * self.leg_length for name in at if name.endswith("toes")]
+        self.ankle_height = float(max([ANKLE_HEIGHT * self.leg_length, *balls]))  # as far as the bones tell
+        # An armature that came from a BVH file often rests with its hips at its origin, on the floor.
+        self.sunk = rig.floor is not None and abs(rig.floor) + abs(self.middle @ up) < SUNK * self.leg_length
+        if self.sunk:
+            self.origin = self.origin + up * ((rig.floor or 0) + self.ankle_height - ankles)
+        if ((legs[:, 0] - legs[:, 2]) @ unit(at["head"] - self.middle) <= 0).any():
+            raise KinefuseError(f"{rig.name} does not stand at rest. Pose it upright, and apply that as its rest pose.")
         self.to_n_pose = _to_n_pose(at, up)
         self.fingers = [self._find_fingers(rig, f"{side}_hand", bones) for side in SIDES]
 

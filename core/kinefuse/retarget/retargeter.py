@@ -7,7 +7,7 @@ import numpy as np
 
 from kinefuse.arrays import Array
 from kinefuse.body.motion import Motion
-from kinefuse.geometry.rotations import IDENTITY, Z, about, inverse, rotate, unit
+from kinefuse.geometry.rotations import IDENTITY, Z, about, inverse, nearest_rotation, rotate, unit
 from kinefuse.retarget.fingers import Fingers
 from kinefuse.retarget.helper_bones import ik_targets, twist_bones
 from kinefuse.retarget.humanoid import LIMBS, BoneMap, resolve
@@ -42,6 +42,10 @@ class Retargeter:
         rigify = as_rigify(rig)
         skeleton, self._rig = (rigify.skeleton, rigify.controls) if rigify else (rig, rig)
         bones = resolve(skeleton, rigify.bones if rigify else style.bones)
+        self.skeleton, self.segments, self._whole = skeleton, bones, rig
+        # The bone of the skeleton that each bone moves as. Rigify's DEF bones follow the ORG bones of their names.
+        names = [name.replace("DEF-", "ORG-", 1) if rigify else name for name in rig.bones]
+        self.twins = np.array([rig.bones.index(name) if name in rig.bones else bone for bone, name in enumerate(names)])
         self.stature = stature = Stature(skeleton, bones)
         self.switches = rigify.switches if rigify else {}
         self._plan_twists(skeleton, bones, wanted=not rigify)
@@ -50,6 +54,7 @@ class Retargeter:
         # Which of those bones each control turns with, and for those that travel, rides on.
         turned = rigify.turned if rigify else {bone: bone for bone in place} | ik_targets(rig, bones)
         carried = rigify.carried if rigify else {bones["hips"]: bones["hips"]} | ik_targets(rig, bones)
+        self.followed = turned  # for each posed bone, the skeleton's bone that it turns with
         hips = next(iter(carried))
         self.root_bone = next((bone for bone in self._rig.lineage(hips)[:-1]), None)
         fingers = self._plan_fingers(skeleton, bones, renamed=bool(rigify))
@@ -113,8 +118,22 @@ class Retargeter:
         }
         return {bone: self._preset[place] for bone, place in self._finger_controls.items()}
 
+    def carriers(self) -> Array:
+        """For each of the rig's bones, which of the driven ones it rides on. It is -1 for none."""
+        driven = self.stature.driven
+        lines = (self.twins[self._whole.lineage(bone)[::-1]] for bone in range(len(self.twins)))
+        return np.array([next((driven.index(above) for above in line if above in driven), -1) for line in lines])
+
+    def usual_curls(self, motion: Motion) -> dict[int, Array]:
+        """The mean rotation in `motion` of each of the skeleton's finger bones that is posed."""
+        curls = self._preset
+        if motion.hands is not None and self._finger_controls:
+            some = slice(None, None, len(motion) // 200 + 1)
+            curls = nearest_rotation(self._fingers.posed(motion.time[some], motion.hands[some], curls).mean(0))
+        return {self._fingers.bones[place]: curls[place] for place in self._finger_controls.values()}
+
     def apply(self, motion: Motion, ground: Array | None = None) -> RigMotion:
-        """The rig's poses for each frame of `motion`. The root bone follows `ground` (frames, x | y | heading)."""
+        """The rig's poses for `motion`. The root bone follows `ground` (frames, x | y | z | heading)."""
         stature, frames, heads = self.stature, len(motion), self._rig.heads
         turns = self._with_twists(stature.turns(motion.rotations))
         scale = stature.leg_length / motion.body.leg_length
@@ -132,8 +151,8 @@ class Retargeter:
             controls = [self.bones.index(bone) for bone in self._finger_controls]
             rotations[:, controls] = fingers[:, list(self._finger_controls.values())]
         if ground is not None and self.root_bone is not None:
-            world[:, -1] = turn = stature.rig_from_body @ about(Z, ground[:, 2]) @ stature.rig_from_body.T
-            places[:, -1] += rotate(stature.rig_from_body, ground * (scale, scale, 0))
+            world[:, -1] = turn = stature.rig_from_body @ about(Z, ground[:, 3]) @ stature.rig_from_body.T
+            places[:, -1] += rotate(stature.rig_from_body, ground[:, :3] * scale)
             root, axes = self.bones.index(self.root_bone), self._rig.axes[self.root_bone]
             rotations[:, root] = axes.T @ turn @ axes
             locations[:, root] = (

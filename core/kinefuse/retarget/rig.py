@@ -18,6 +18,7 @@ class Rig:
     up: Array  # (3,) the world's up
     hinged: frozenset[int] = frozenset()  # bones that do not turn with their parents
     parent_shifted: frozenset[int] = frozenset()  # bones whose location is along their parent's axes, not their own
+    floor: float | None = None  # the height along `up` of the world's floor, if there is one
 
     @cached_property
     def children(self) -> list[list[int]]:
@@ -27,6 +28,11 @@ class Rig:
             if parent >= 0:
                 children[parent].append(bone)
         return children
+
+    @cached_property
+    def parents_first(self) -> list[int]:
+        """All bones, each after its parent."""
+        return sorted(range(len(self.bones)), key=lambda bone: len(self.lineage(bone)))
 
     def lineage(self, bone: int) -> list[int]:
         """The bones from the root down to `bone`."""
