@@ -40,7 +40,8 @@ def load_motion(
 ) -> tuple[Motion, tuple[str, ...]]:
     """The motion, and warnings for the user."""
     if is_bvh(path):
-        return adopt(read_bvh(path), path.name), ()
+        clip = read_bvh(path)
+        return adopt(clip, path.name), clip.warnings
     solution = solve(read_take(path), flat_floor=flat_floor, progress=progress)
     return solution.motion, solution.warnings
 

@@ -41,6 +41,10 @@ Frame Time: 0.5
         TEXT.replace("\n", "\r\n").encode("utf-16"),
         TEXT.replace("\n", "\r").replace(".", ",").encode("utf-8-sig"),
         TEXT.replace("\n  {", " {").encode(),
+        TEXT.replace("0\n  CHANNELS", "0 CHANNELS").encode(),
+        TEXT.replace("Frames: 2", "Frames: 1").encode(),
+        TEXT.replace("Frames: 2", "Frames: 3").encode(),
+        TEXT.replace("3 90", "3\n90").encode(),
     ],
 )
 def test_it_reads_names_offsets_and_channels_however_the_text_was_saved(tmp_path, data):
@@ -49,6 +53,12 @@ def test_it_reads_names_offsets_and_channels_however_the_text_was_saved(tmp_path
     assert (clip.names, clip.parents, clip.fps) == (["Bip01 Pelvis", "Root Joint"], [-1, 0], 2)
     assert_allclose(clip.positions[1], [[1.5, -3, 2], [-1, -3, 2]], atol=1e-12)
     assert_allclose(clip.tips[1], [0, 0, 1])
+
+
+def test_a_file_that_is_cut_short_opens_with_a_warning(tmp_path):
+    (tmp_path / "a.bvh").write_text(TEXT[:-6])
+    clip = read_bvh(tmp_path / "a.bvh")
+    assert (len(clip.turns), clip.warnings) == (1, ("a.bvh ends after 1 of its 2 frames.",))
 
 
 def test_it_agrees_with_an_independent_reader():
@@ -60,7 +70,7 @@ def test_it_agrees_with_an_independent_reader():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (" 0 10\n", "\n", "2 frames of 7 channels are announced, and 12 numbers follow"),
+        ("0 0 0 0 0 0 0", "0 0 0 0 0", "2 frames of 7 channels are announced, and 12 numbers follow"),
         ("MOTION", "", "no MOTION section"),
         ("1.5", "nan", "impossible"),
         ("Time: 0.5", "Time: 0", "impossible"),

@@ -9,10 +9,10 @@ from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable, same_file
 from kinefuse.motion_files import load_motion, takes_in
 from kinefuse.outputs.bvh import DEFAULT_FPS, write_clip
-from kinefuse.retarget.from_clip import rig_of
 from kinefuse.retarget.humanoid import read_map
 from kinefuse.retarget.recipe import ROOT_MOTIONS, Recipe, as_clip, perform
 from kinefuse.retarget.retargeter import Retargeter, Style
+from kinefuse.retarget.standing import standing
 from kinefuse.sources.bvh import read_bvh
 
 
@@ -30,9 +30,9 @@ def run(arguments: argparse.Namespace) -> None:
     """Run the command. A take that fails does not stop the others."""
     if same_file(arguments.output, arguments.folder):
         raise KinefuseError("The output would be mixed with the takes, and could replace them. Give another folder.")
-    skeleton = read_bvh(arguments.rig)
-    rig = rig_of(skeleton, arguments.rig.name)
-    retargeter = Retargeter(rig, Style(read_map(arguments.map) if arguments.map else {}))
+    character = standing(read_bvh(arguments.rig), arguments.rig.name, read_map(arguments.map) if arguments.map else {})
+    rig = character.rig
+    retargeter = Retargeter(rig, Style({segment: rig.bones[bone] for segment, bone in character.bones.items()}))
     written, failed = [], []
     for name, take in takes_in(arguments.folder).items():
         output = arguments.output / f"{name}.bvh"
@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
             say(f"{take.name}: {error}")
             failed.append(take.name)
             continue
-        write_clip(as_clip(rig, skeleton.tips, done.channels, arguments.fps), output)
+        write_clip(character.restored(as_clip(rig, character.clip.tips, done.channels, arguments.fps)), output)
         warn(f"{take.name}: {warning}" for warning in (*warnings, *done.warnings))
         written.append(str(output))
     report(arguments, f"Wrote {len(written)} clips to {arguments.output}.", {"outputs": written, "failed": failed})

@@ -65,7 +65,8 @@ class Fingers:
     def captured(self, turns: Array) -> Array | None:
         """`Motion.hands` from all bones' world `turns` away from rest, unless no finger ever leaves its rest."""
         own = inverse(turns[:, np.take(self._wrists, self._sides)]) @ turns[:, self.bones]
-        if np.abs(own - IDENTITY).max(initial=0) < 1e-4:
+        # Many files have a thumb and one finger for each hand, which hold only noise.
+        if (self._slots % 3 == 0).sum() <= 4 or np.abs(own - IDENTITY).max() < 1e-4:
             return None
         hand_from_bone, hands = inverse(self._rig_from_hand) @ own @ self._rig_from_bone, hand.unknown(len(turns))
         for side in np.unique(self._sides):

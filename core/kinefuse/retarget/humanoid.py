@@ -6,14 +6,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from kinefuse.body.names import bone_words
+from kinefuse.arrays import Array
+from kinefuse.body.names import bone_words, opposite
 from kinefuse.body.skeleton import SIDES
 from kinefuse.documents import Format, write_json
 from kinefuse.errors import KinefuseError
-from kinefuse.geometry.rotations import IDENTITY, length
+from kinefuse.geometry.rotations import IDENTITY, angle_between, cross, length, unit
 from kinefuse.retarget.bone_names import by_name
 from kinefuse.retarget.rig import Rig
-from kinefuse.retarget.structure import by_structure
+from kinefuse.retarget.structure import by_structure, main_chains
 
 VERSION = 1
 FORMAT = Format("bone map", "Pick a file that the bone map's Save Preset wrote.", VERSION)
@@ -36,7 +37,7 @@ def find_bones(rig: Rig) -> dict[str, str]:
         shape = by_structure(rig)
         found = next((guess for guess in (shape | found, shape) if not fault(rig, guess)), found)
     if not fault(rig, found):
-        found = completed(rig, found)
+        found = completed(rig, _facing_its_toes(rig, found))
     return {segment: rig.bones[bone] for segment, bone in found.items()}
 
 
@@ -67,6 +68,38 @@ def fault(rig: Rig, bones: Mapping[str, int]) -> str | None:
     if not trunk or bones.get("hips", trunk[0]) not in trunk or set(trunk) & {bones[one] for one in REQUIRED}:
         return "the head and the limbs do not all hang from the hips"
     return None
+
+
+def stands(rig: Rig, bones: Mapping[str, int]) -> bool:
+    """Whether the rest pose is a standing figure, with its two sides alike and its feet not in line with its legs."""
+    limbs = np.array([[rig.heads[bones[segment]] for segment in limb] for limb in LIMBS])
+    shoulders, hips, ways = limbs[:2, 0], limbs[2:, 0], unit(np.diff(limbs, axis=1))
+    up, left = unit(shoulders.mean(0) - hips.mean(0)), unit(hips[0] - hips[1])
+    reflected = ways[1::2] - 2 * (ways[1::2] @ left)[..., None] * left
+    limits = (
+        (ways[2:], -up, 50),
+        (ways[::2], reflected, 20),
+        (shoulders[0] - shoulders[1], left, 20),
+        (ways[:2, 0], -up, 150),
+        (rig.heads[bones["head"]] - hips.mean(0), up, 40),
+    )
+    pointed = any(length(way) and angle_between(way, ways[2, 1]) < np.radians(5) for way in _feet(rig, bones))
+    return not pointed and all(np.degrees(angle_between(*pair)).max() < limit for *pair, limit in limits)
+
+
+def _feet(rig: Rig, bones: Mapping[str, int]) -> Array:
+    """(side, 3) from each ankle to its toes, or else to the furthest bone that it carries."""
+    ankles, chains = [bones[f"{side}_foot"] for side in SIDES], main_chains(rig)
+    ends = [bones.get(f"{side}_toes", chains[ankle][-1]) for side, ankle in zip(SIDES, ankles, strict=True)]
+    return rig.heads[ends] - rig.heads[ankles]
+
+
+def _facing_its_toes(rig: Rig, bones: dict[str, int]) -> dict[str, int]:
+    """A skeleton from a left-handed program is a mirror image: what it calls left is its right."""
+    at = {segment: rig.heads[bone] for segment, bone in bones.items()}
+    forward = unit(cross(at["left_upper_leg"] - at["right_upper_leg"], at["head"] - at["left_foot"]))
+    backward = stands(rig, bones) and (unit(_feet(rig, bones)) @ forward < -0.5).all()
+    return {opposite(segment): bone for segment, bone in bones.items()} if backward else bones
 
 
 def completed(rig: Rig, bones: Mapping[str, int]) -> dict[str, int]:
