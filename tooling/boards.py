@@ -26,7 +26,9 @@ _ABOUT = {
     "chip": "mpu6050",
     "identity": 0x68,
     "address": 0x68,
+    "mcu": "ESP32",
     "i2c_pins": [21, 22],
+    "servo_pins": [25, 26, 27],
     "oscillator_ppm": 0,  # by which the chip's sample period is long
     "crystal_ppm": 0,  # by which the ESP32's clock is fast
     "uptime": 0,  # s that its clock shows at a start

@@ -5,8 +5,21 @@ import os
 
 VERSION = 1
 FILE = "kinefuse.json"
+# For each chip: its boards' SDA, SCL, LED, the level that lights it, and the pin at half the cell's voltage.
+# Then the board that a new one is taken for, and the robot's servos, on pins that do not affect how it boots.
+_CHIPS = {
+    "ESP32": (
+        {"d32": (21, 22, 5, 0, 35), "huzzah32": (23, 22, 13, 1, 35), "devkit": (21, 22, 2, 1, 35)},
+        "d32",
+        (25, 26, 27),
+    ),
+    "ESP32C3": ({"xiao-c3": (6, 7, 10, 1, 3), "supermini-c3": (6, 7, 8, 0, 3)}, "xiao-c3", (3, 4, 5)),
+    "ESP32S3": ({"xiao-s3": (5, 6, 21, 0, 1), "devkit-s3": (8, 9, 2, 1, 1)}, "xiao-s3", (1, 2, 4)),
+}
+# The machine is named as in "Generic ESP32S3 module with ESP32S3".
+BOARDS, _USUAL, SERVO_PINS = _CHIPS.get(os.uname().machine.split()[-1].replace("-", ""), _CHIPS["ESP32"])
 DEFAULTS = {
-    "board": "d32",
+    "board": _USUAL,
     "wifi": "",
     "password": "",
     "host": "",
@@ -15,8 +28,6 @@ DEFAULTS = {
     "mode": "raw",
     "calibration": {},
 }
-# SDA, SCL, the LED, the level that lights it, and the pin at half the cell's voltage.
-BOARDS = {"d32": (21, 22, 5, 0, 35), "huzzah32": (23, 22, 13, 1, 35), "devkit": (21, 22, 2, 1, 35)}
 MODES = ("raw", "quaternion", "euler")
 
 

@@ -10,7 +10,7 @@ from console import Console
 from sampler import Sampler
 from tether import Tether
 
-PINS = (25, 26, 27)  # from the stand outward; none of them affects how the ESP32 boots
+PINS = store.SERVO_PINS  # from the stand outward
 MAX_ANGLE = 80  # degrees each way, which keeps an SG90 off its end stops
 MAX_SPEED = 60  # °/s. A jerk would clip the gyro and shake the arm.
 MIN_SECONDS = 1.0

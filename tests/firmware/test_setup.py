@@ -172,17 +172,6 @@ def test_mpremote_installs_the_firmware_and_keeps_the_settings(board, capsys, ru
         assert (one.flash / file.name).read_bytes() == file.read_bytes()
 
 
-def test_only_an_esp32_image_reaches_esptool_and_its_failure_is_passed_on(capsys, tmp_path):
-    image, usb = tmp_path / "my -image.bin", tmp_path / "no port"
-    assert "Cannot read" in refusal(capsys, "flash", "--usb", usb, "--image", image)
-    image.write_bytes(b"\xe9" + bytes(11) + b"\x09\x00" + bytes(2**20))  # for the ESP32-S3
-    assert "no MicroPython image" in refusal(capsys, "flash", "--usb", usb, "--image", image)
-    image.write_bytes(b"\xe9" + bytes(2**20))
-    said = refusal(capsys, "flash", "--usb", usb, "--image", image)
-    assert "Could not open" in said, "esptool has accepted its arguments"
-    assert "BOOT" in said
-
-
 def test_a_tracker_is_calibrated_by_hand_under_guidance_and_keeps_the_result(board, capsys, monkeypatch, tmp_path):
     sensor, said, cue = FaultySensor(1), [], tmp_path / "cue"
     cue.write_text("1000")

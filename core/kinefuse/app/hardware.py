@@ -48,8 +48,7 @@ def write_board(usb: str, form: Mapping[str, Any], _progress: Progress) -> Board
 
 def flash_board(usb: str, firmware: str, image: Path | None, progress: Progress) -> BoardInfo:
     """Install a firmware, and before it MicroPython if there is an `image`."""
-    flash(usb, firmware, image, progress)
-    return read_board(usb, progress)
+    return read_board(flash(usb, firmware, image, progress), progress)
 
 
 def calibrate_sensor(usb: str, path: Path | None, progress: Reporter) -> tuple[BoardInfo, tuple[str, ...]]:

@@ -33,6 +33,7 @@ _LIBRARIES = {
     "mcap": "mcap",
     "c3d": "c3d",
     "pyserial": "serial",
+    "hidapi": "hid",
     "python-osc": "pythonosc",
     "beautifulsoup4": "bs4",
     "tomli-w": "tomli_w",

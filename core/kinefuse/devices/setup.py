@@ -9,15 +9,18 @@ from typing import Any
 
 from kinefuse.devices.connection import ANSWER_WAIT, Connection, NoAnswerError
 from kinefuse.errors import KinefuseError
+from kinefuse.flatpak import device_advice
 from kinefuse.sources.net import serial_port
 from kinefuse.sources.net.sockets import LOOPBACK, own_address
 from kinefuse.sources.trackers.protocol import BODY_PARTS
 
 MODES = ("raw", "quaternion", "euler")
 BOARDS = {"d32": "LOLIN D32", "huzzah32": "Adafruit HUZZAH32", "devkit": "ESP32 DevKit"}
+BOARDS |= {"xiao-c3": "XIAO ESP32-C3", "supermini-c3": "ESP32-C3 SuperMini"}
+BOARDS |= {"xiao-s3": "XIAO ESP32-S3", "devkit-s3": "ESP32-S3 DevKit"}
 LIST_WAIT, JOIN_WAIT = 3.0, 12.0  # s
-# Silicon Labs, WCH, FTDI and Espressif. Other USB devices are not disturbed with a question.
-_BOARD_VENDORS = (0x10C4, 0x1A86, 0x0403, 0x303A)
+# Silicon Labs, WCH, FTDI, Espressif and Seeed. Other USB devices are not disturbed with a question.
+_BOARD_VENDORS = (0x10C4, 0x1A86, 0x0403, 0x303A, 0x2886)
 _JOINED = ("looking for the host", "streaming")
 
 
@@ -101,7 +104,8 @@ def only_port() -> str:
     """The port, where just one board is plugged in."""
     names = [port.name for port in serial_port.ports() if port.identity[0] in _BOARD_VENDORS]
     if not names:
-        raise KinefuseError("No board is plugged in. Use a USB cable that carries data, or name the port with --usb.")
+        advice = device_advice("Use a USB cable that carries data, or name the port with --usb.")
+        raise KinefuseError(f"No board is plugged in. {advice}")
     if len(names) > 1:
         raise KinefuseError(f"Several boards are plugged in. Choose one with --usb: {', '.join(names)}.")
     return names[0]
@@ -140,7 +144,10 @@ def part_setting(segment: str | None) -> dict[str, Any]:
 
 def configure(connection: Connection, changes: Mapping[str, Any]) -> BoardInfo:
     """Store settings, and read them back. With a new network, wait to see whether it can be joined."""
-    describe(connection)  # refuses newer firmware before anything is written
+    board = describe(connection).board  # refuses newer firmware before anything is written
+    fitting = [one for one in BOARDS if _chip_of(one) == _chip_of(board)]
+    if changes.get("board", board) not in fitting:
+        raise KinefuseError(f"The board on {connection.port} has another chip. Choose one of: {', '.join(fitting)}.")
     stored = connection.ask("set", settings=dict(changes)).get("settings", {})
     for name, value in changes.items():
         # The board keeps a calibration in single precision.
@@ -154,3 +161,8 @@ def configure(connection: Connection, changes: Mapping[str, Any]) -> BoardInfo:
     while (info := describe(connection)).state not in (*_JOINED, "ready") and time.monotonic() < deadline:
         time.sleep(0.3)
     return info
+
+
+def _chip_of(board: str) -> str:
+    """`c3`, `s3`, or nothing for the first ESP32."""
+    return board.partition("-")[2]

@@ -8,6 +8,12 @@ import chips
 import worlds
 
 _BYTE_US = 25  # at 400 kHz
+# Each chip's pins that its flash and its USB leave free, those of its first ADC, and where the tests wire the cell.
+_FREE, _ANALOG, _CELL = {
+    "ESP32": ({0, 1, 2, 3, 4, 5, 12, 13, 14, 15, 18, 19, 21, 22, 23, 25, 26, 27, 32, 33, 35}, range(32, 40), 35),
+    "ESP32C3": (set(range(11)) | {20, 21}, range(5), 3),
+    "ESP32S3": (set(range(19)) | {21} | set(range(38, 49)), range(1, 11), 1),
+}[bench.about["mcu"].replace("-", "")]
 
 
 def unique_id():
@@ -36,6 +42,8 @@ class Pin:
     OUT = 3
 
     def __init__(self, number, mode=None):
+        if number not in _FREE:
+            raise ValueError("invalid pin")
         self.number, self._level = number, None
 
     def value(self, level):
@@ -49,7 +57,8 @@ class ADC:
     ATTN_11DB = 3
 
     def __init__(self, pin, atten):
-        self._microvolts = int(bench.about["volts"] * 500_000) if pin.number == 35 else 0
+        assert pin.number in _ANALOG, "the second ADC does not work beside the Wi-Fi"
+        self._microvolts = int(bench.about["volts"] * 500_000) if pin.number == _CELL else 0
 
     def read_uv(self):
         return self._microvolts
@@ -58,7 +67,7 @@ class ADC:
 class PWM:
     def __init__(self, pin, freq, duty_ns):
         assert freq == 50
-        self._joint = (25, 26, 27).index(pin.number)
+        self._joint = bench.about["servo_pins"].index(pin.number)
         self.duty_ns(duty_ns)
 
     def duty_ns(self, nanoseconds):

@@ -6,6 +6,7 @@ import sys
 import bench
 import board_machine
 import board_network
+import board_os
 import board_select
 import board_socket
 import board_time
@@ -14,6 +15,7 @@ import prompt
 sys.modules.update(
     machine=board_machine, network=board_network, select=board_select, socket=board_socket, time=board_time
 )
+sys.modules["os"] = board_os
 sys.path.insert(0, "")
 _BUILT_IN = set(sys.modules)
 

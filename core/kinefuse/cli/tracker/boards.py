@@ -51,7 +51,7 @@ def run_flash(arguments: argparse.Namespace) -> None:
     """Install or update the firmware."""
     port = arguments.usb or setup.only_port()
     say(f"Flashing {port}. Leave it plugged in for {'two minutes' if arguments.image else 'half a minute'}.")
-    flash(port, arguments.firmware, arguments.image)
+    port = flash(port, arguments.firmware, arguments.image)
     with Connection(port) as connection:
         _report(arguments, setup.describe(connection))
 
@@ -78,7 +78,7 @@ def configure_configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", type=between(1, 65535, int), help="the computer's UDP port")
     parser.add_argument("--part", choices=[*SEGMENTS, NONE], metavar="SEGMENT", help=", ".join([*SEGMENTS, NONE]))
     parser.add_argument("--mode", choices=setup.MODES, help="raw solves best")
-    parser.add_argument("--board", choices=setup.BOARDS, help="which pins to use; a new tracker is a d32")
+    parser.add_argument("--board", choices=setup.BOARDS, help="which pins to use; at first a d32, or a XIAO")
     parser.add_argument("--calibration", metavar="FILE", help="one that `calibrate` saved, or `none`")
 
 

@@ -12,6 +12,7 @@ from serial.tools import list_ports
 
 from kinefuse.body.skeleton import SEGMENTS
 from kinefuse.errors import KinefuseError
+from kinefuse.flatpak import device_advice
 from kinefuse.measurements import Measurement
 from kinefuse.plugin import Plug, PlugStatus
 from kinefuse.sources.trackers.untimed import UntimedTracker
@@ -59,7 +60,7 @@ def open_port(name: str, baud: int = BAUD) -> serial.Serial:
         elif number in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):  # the latter on Windows
             advice = "It is in use, most likely by a capture or a serial monitor. Close that."
         else:
-            advice = "Plug the board in with a cable that carries data, and see `kinefuse tracker list`."
+            advice = device_advice("Plug the board in with a cable that carries data, and see `kinefuse tracker list`.")
         raise KinefuseError(f"Cannot open the serial port {name}. {advice}") from error
 
 
