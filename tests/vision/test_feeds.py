@@ -2,16 +2,18 @@ import itertools
 import queue
 import sys
 from contextlib import closing
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
 import pytest
 
+from kinefuse import flatpak
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, about
 from kinefuse.vision.depth import depth_at, shoe_blobs
-from kinefuse.vision.feeds import newest, open_feed, realsense
+from kinefuse.vision.feeds import newest, open_feed, realsense, webcam
 from kinefuse.vision.feeds.frames import Feed, Frame, clock
 from kinefuse.vision.feeds.newest import Newest
 from kinefuse.vision.tags import TagDetector
@@ -59,13 +61,13 @@ class Driver:
     """Stands in for OpenCV's capture: it gives some pictures, and then none."""
 
     def __init__(self, pictures):
-        self.left, self.released = pictures, False
+        self.left, self.released, self.settings, self.retrieved = pictures, False, [], 0
 
     def isOpened(self):  # noqa: N802
-        return True
+        return self.left >= 0
 
-    def set(self, *_):
-        pass
+    def set(self, key, _value):
+        self.settings.append(key)
 
     def get(self, _):
         return 0.0
@@ -75,6 +77,7 @@ class Driver:
         return self.left >= 0
 
     def retrieve(self):
+        self.retrieved = clock()
         return True, BLANK
 
     def release(self):
@@ -93,6 +96,34 @@ def test_a_busy_or_unplugged_webcam_says_so_and_is_let_go(monkeypatch, pictures,
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux names its cameras by paths")
 def test_a_missing_webcam_says_so():
     with pytest.raises(KinefuseError, match="is not there"):
+        open_feed("/dev/v4l/by-id/kinefuse-absent")
+
+
+@pytest.mark.parametrize(("system", "place", "late"), [("win32", 2, True), ("linux", 0, False)])
+def test_each_system_gets_its_order_of_format_and_size_and_its_moment_of_stamping(monkeypatch, system, place, late):
+    monkeypatch.setattr(webcam, "sys", SimpleNamespace(platform=system))
+    monkeypatch.setattr(cv2, "VideoCapture", lambda *_: driver)
+    driver = Driver(1)
+    assert (next(iter(open_feed("0"))).time >= driver.retrieved) == late
+    assert driver.settings.index(cv2.CAP_PROP_FOURCC) == place
+
+
+def test_on_macos_a_webcam_opens_once_the_user_has_allowed_it(monkeypatch):
+    drivers = iter([Driver(-1), Driver(1)])
+    monkeypatch.setattr(webcam, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(cv2, "VideoCapture", lambda *_: next(drivers, Driver(-1)))
+    assert list(webcam.webcams()) == ["0"]
+    monkeypatch.setattr(webcam, "PERMISSION_WAIT", 0.01)
+    with pytest.raises(KinefuseError, match="privacy settings"):
+        open_feed("0")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has Flatpak")
+@pytest.mark.parametrize(("devices", "advice"), [("dri;", "--device=all org.example.App"), ("dri;all;", "Plug it in")])
+def test_a_flatpak_that_hides_the_cameras_is_named(monkeypatch, tmp_path, devices, advice):
+    monkeypatch.setattr(flatpak, "INFO", tmp_path / "info")
+    flatpak.INFO.write_text(f"[Application]\nname=org.example.App\n\n[Context]\ndevices={devices}\n")
+    with pytest.raises(KinefuseError, match=advice):
         open_feed("/dev/v4l/by-id/kinefuse-absent")
 
 

@@ -2,14 +2,17 @@
 
 import os
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from kinefuse.errors import KinefuseError
+from kinefuse.flatpak import device_advice
 from kinefuse.vision.feeds.frames import Feed, Frame, clock
 from kinefuse.vision.libraries import opencv
 
 DEFAULT_SIZE = (1280, 720)
+PERMISSION_WAIT = 20.0  # s in which the user can answer macOS's question
 _PROBED = 8  # numbers; systems other than Linux list their cameras only by opening them
 _PATIENCE = 5  # failed reads in a row
 _FRESH = 0.5  # s; an older stamp from the driver is on some other clock
@@ -21,16 +24,24 @@ class Webcam(Feed):
 
     live = True
 
-    def __init__(self, source: str, size: tuple[int, int] | None = None) -> None:
+    def __init__(self, source: str, size: tuple[int, int] | None = None, *, patient: bool = True) -> None:
+        """On macOS, opening fails while the user is asked for permission. A `patient` one tries on for a while."""
         cv2, self._name = opencv(), f"Webcam {source}"
         # Windows's default interface takes many seconds to open a camera.
         interface = {"win32": cv2.CAP_DSHOW, "linux": cv2.CAP_V4L2}.get(sys.platform, cv2.CAP_ANY)
-        self._capture = cv2.VideoCapture(int(source) if source.isdigit() else source, interface)
-        if not self._capture.isOpened():
-            raise KinefuseError(f"{self._name} {_why_closed(source)}")
-        # Uncompressed, two cameras at this size would not fit through one USB 2 hub.
-        self._capture.set(cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG"))
-        for key, value in zip((cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT), size or DEFAULT_SIZE, strict=True):
+        device, deadline = int(source) if source.isdigit() else source, clock() + PERMISSION_WAIT
+        self._capture = cv2.VideoCapture(device, interface)
+        while not self._capture.isOpened():
+            if not (patient and sys.platform == "darwin" and clock() < deadline):
+                raise KinefuseError(f"{self._name} {_why_closed(source)}")
+            time.sleep(PERMISSION_WAIT / 40)
+            self._capture = cv2.VideoCapture(device, interface)
+        # Uncompressed, two cameras at this size would not fit through one USB 2 hub. V4L2 fits the size to the
+        # format, and DirectShow forgets the format with each new size.
+        compressed = [(cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG"))]
+        sized = list(zip((cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT), size or DEFAULT_SIZE, strict=True))
+        self._direct_show = interface == cv2.CAP_DSHOW
+        for key, value in sized + compressed if self._direct_show else compressed + sized:
             self._capture.set(key, value)
         self._capture.set(cv2.CAP_PROP_AUTOFOCUS, 0)  # focusing changes the focal length
 
@@ -39,6 +50,8 @@ class Webcam(Feed):
         while failures < _PATIENCE:
             good, now = self._capture.grab(), clock()
             good, picture = self._capture.retrieve() if good else (False, None)
+            if self._direct_show:  # its `grab` returns at once, and `retrieve` waits for the picture
+                now = clock()
             failures, began = 0 if good else failures + 1, began or good
             if good and picture is not None:
                 stamp = self._capture.get(opencv().CAP_PROP_POS_MSEC) / 1000
@@ -54,7 +67,7 @@ def _why_closed(source: str) -> str:
     if sys.platform != "linux":
         return "is missing or busy. Plug it in, close other programs that use it, and allow it in the privacy settings."
     if not os.path.exists(_device(source)):
-        return "is not there. Plug it in, or pick one that `kinefuse camera list` shows."
+        return f"is not there. {device_advice('Plug it in, or pick one that `kinefuse camera list` shows.')}"
     return forbidden(source) or _BUSY
 
 
@@ -78,7 +91,7 @@ def webcams() -> dict[str, str]:
     found = {}
     for number in map(str, range(_PROBED)):
         try:
-            Webcam(number).close()
+            Webcam(number, patient=number == "0").close()
         except KinefuseError:
             continue
         found[number] = "webcam"
