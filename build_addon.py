@@ -5,6 +5,8 @@ from __future__ import annotations
 import hashlib
 import json
 import platform
+import re
+import shutil
 import sys
 import tempfile
 import zipfile
@@ -16,11 +18,19 @@ from tooling.environments import BLENDERS, ROOT, TOOLS, bootstrap, program, run,
 WHEELS = ["c3d==0.6.0", "mcap==1.6.0", "mpremote==1.29.0", "platformdirs==4.3.8", "pyserial==3.5"]
 WHEELS += ["python-osc==1.10.2", "threadpoolctl==3.6.0", "tomli-w==1.2.0", "vqf==2.1.2"]
 WHEELS += ["beautifulsoup4==4.15.0", "soupsieve==2.8", "typing-extensions==4.16.0"]
+WHEELS += ["hidapi==0.16.0"]
+# It comes as source only. Of what it asks for, flashing needs these, and not those for signing, fuses and IDEs.
+ESPTOOL = "esptool==5.7.0"
+WHEELS += ["click==8.5.1", "colorama==0.4.6", "esp-pylib==1.2.1", "intelhex==2.3.0", "markdown-it-py==4.4.0"]
+WHEELS += ["mdurl==0.1.2", "pygments==2.21.1", "rich==15.0.0", "rich-click==1.9.9"]
 SCIPY = {"3.11": "scipy==1.15.3", "3.13": "scipy==1.17.1"}
 # The last OpenCV that is made for both numpy 1.26 and 2. It needs macOS 13, and pyrealsense2 is not made for macOS.
 OPENCV, REALSENSE = "opencv-contrib-python-headless==4.11.0.86", "pyrealsense2==2.59.2.11152"
+OPENVR = "openvr==2.12.1401"  # SteamVR is not made for macOS either
+# Its interpreter needs only numpy. Intel Macs get no later one, and no Blender with a later Python.
+LITERT, INTEL_MAC_LITERT = "ai-edge-litert==2.4.1", {"3.11": ["ai-edge-litert==1.0.1"]}
 PLATFORMS = {
-    "linux-x64": ["manylinux_2_28_x86_64", "manylinux2014_x86_64"],
+    "linux-x64": ["manylinux_2_28_x86_64", "manylinux_2_27_x86_64", "manylinux2014_x86_64"],
     "windows-x64": ["win_amd64"],
     "macos-arm64": ["macosx_12_0_arm64"],
     "macos-x64": ["macosx_11_0_x86_64"],
@@ -42,38 +52,73 @@ def dependency_wheels(target: str, *, vision: bool) -> list[Path]:
     if vision:
         mac = target.startswith("macos")
         tags = [f"macosx_13_0_{PLATFORMS[target][0].split('_', 3)[3]}"] if mac else PLATFORMS[target]
-        wheels += _fetched(target, tags, dict.fromkeys(BLENDERS.values(), [OPENCV] if mac else [OPENCV, REALSENSE]))
-    return wheels
+        wanted = {python: [OPENCV] if mac else [OPENCV, REALSENSE, OPENVR] for python in BLENDERS.values()}
+        for python, packages in wanted.items():
+            packages += INTEL_MAC_LITERT.get(python, []) if target == "macos-x64" else [LITERT]
+        wheels += _fetched(target, tags, wanted)
+    return wheels + _from_pip("source", [["wheel", ESPTOOL, "--wheel-dir"]])
 
 
 def _fetched(target: str, tags: list[str], wanted: dict[str, list[str]]) -> list[Path]:
-    """The wheels that each Python wants. They are fetched once, and two builds may run side by side."""
-    folder = TOOLS / "wheels" / f"{target}-{hashlib.sha256(json.dumps([tags, wanted]).encode()).hexdigest()[:12]}"
+    """The wheels that each Python wants."""
+    download = ["download", "--only-binary=:all:", *(f"--platform={tag}" for tag in tags)]
+    return _from_pip(target, [[*download, "--python-version", python, *wanted[python], "--dest"] for python in wanted])
+
+
+def _from_pip(name: str, commands: list[list[str]]) -> list[Path]:
+    """What pip's commands put into the folder that follows them. They run once, and two builds may run side by side."""
+    folder = TOOLS / "wheels" / f"{name}-{hashlib.sha256(json.dumps(commands).encode()).hexdigest()[:12]}"
     if not folder.exists():
-        print(f"Fetching wheels for {target} ...", flush=True)
+        print(f"Fetching wheels ({name}) ...", flush=True)
         folder.parent.mkdir(parents=True, exist_ok=True)
-        options = ["-qq", "--no-deps", "--only-binary=:all:", *(f"--platform={tag}" for tag in tags)]
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-            for python, packages in wanted.items():
-                pip = program(bootstrap(), "python"), "-m", "pip", "download"
-                run(*pip, *options, "--python-version", python, "--dest", Path(scratch) / "wheels", *packages)
+            for command in commands:
+                run(program(bootstrap(), "python"), "-m", "pip", *command, Path(scratch) / "wheels", "-qq", "--no-deps")
             if not folder.exists():
                 (Path(scratch) / "wheels").rename(folder)
     return sorted(folder.glob("*.whl"))
+
+
+def name_in_zip(wheel: Path) -> str:
+    """Another spelling of the same name, by which early Blenders choose the right wheel too."""
+    name, version, *build_tag, python, abi, platforms = wheel.name.split("-")
+    oldest, *newer = (f"cp{one.replace('.', '')}" for one in BLENDERS.values())
+    if abi == "abi3":  # 4.3.0 takes the first Python that it runs on for the only one
+        python = ".".join([oldest, *newer])
+    elif python in newer:  # 4.2.0 takes the highest version whatever its Python, and reads this one as 0
+        version = f"v{version}"
+    return "-".join([name, version, *build_tag, python, abi, platforms])
+
+
+def core_wheel(folder: Path) -> Path:
+    """Build it in an empty folder. Its version ends with a digest, since Blender keeps a wheel whose version it has."""
+    source, digest = folder / "source", hashlib.sha256()
+    for part in ("core", "firmware"):
+        shutil.copytree(ROOT / part, source / part, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+    for part in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / part, source)
+    for file in sorted(filter(Path.is_file, source.rglob("*"))):
+        digest.update(file.relative_to(source).as_posix().encode() + file.read_bytes())
+    first = source / "core" / "kinefuse" / "__init__.py"
+    first.write_bytes(
+        re.sub(rb'__version__ = "[^"]+', rb"\g<0>+g%b" % digest.hexdigest()[:10].encode(), first.read_bytes())
+    )
+    run(uv(), "build", "--quiet", "--wheel", "--python", program(bootstrap(), "python"), "--out-dir", folder, source)
+    return next(folder.glob("*.whl"))
 
 
 def build(target: str, folder: Path = ROOT / "dist", *, vision: bool = False) -> Path:
     """Write one platform's zip into `folder`, and give its path. With `vision`, it has the cameras' libraries too."""
     source = ROOT / "blender_addon"
     with tempfile.TemporaryDirectory() as scratch:
-        run(uv(), "build", "--quiet", "--wheel", "--python", program(bootstrap(), "python"), "--out-dir", scratch)
-        (core,) = Path(scratch).glob("*.whl")
-        version, wheels = core.name.split("-")[1], [core, *dependency_wheels(target, vision=vision)]
-        added = {"version": version, "platforms": [target], "wheels": [f"./wheels/{wheel.name}" for wheel in wheels]}
+        core = core_wheel(Path(scratch))
+        version = re.split("[-+]", core.name)[1]
+        wheels = {f"wheels/{name_in_zip(wheel)}": wheel for wheel in (core, *dependency_wheels(target, vision=vision))}
+        added = {"version": version, "platforms": [target], "wheels": [f"./{name}" for name in wheels]}
         manifest = "".join(f"{key} = {json.dumps(value)}\n" for key, value in added.items())
         manifest += (source / "blender_manifest.toml").read_text("utf-8")
         if vision:  # the file ends with its permissions
-            manifest += 'camera = "Track printed tags with webcams"\n'
+            manifest += 'camera = "Track people and printed tags with webcams"\n'
 
         folder.mkdir(parents=True, exist_ok=True)
         path = folder / f"kinefuse-{version}-{'vision-' * vision}{target.replace('-', '_')}.zip"
@@ -81,8 +126,8 @@ def build(target: str, folder: Path = ROOT / "dist", *, vision: bool = False) ->
             archive.writestr("blender_manifest.toml", manifest)
             for file in [*sorted(source.rglob("*.py")), source / "LICENSE"]:
                 archive.write(file, file.relative_to(source))
-            for wheel in wheels:
-                archive.write(wheel, f"wheels/{wheel.name}", zipfile.ZIP_STORED)
+            for name, wheel in wheels.items():
+                archive.write(wheel, name, zipfile.ZIP_STORED)
     return path
 
 

@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 
+from . import upgrade  # noqa: F401
 from .common import registration
 from .face.vrm import ExpressionKeeper
 from .runtime import runtime

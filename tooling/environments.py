@@ -94,6 +94,11 @@ def blender(series: str) -> Path:
     return python
 
 
+def early_blender(release: str) -> Path:
+    """Likewise for one release before 4.5, all of which have Python 3.11 and numpy 1."""
+    return program(_environment(f"blender-{release}", "3.11", [f"bpy=={release}", "numpy<2"]), "python")
+
+
 def require_assimp() -> None:
     """Put assimp on the path. The tests read exports back with it."""
     if not shutil.which("assimp"):

@@ -13,12 +13,14 @@ from build_addon import PLATFORMS, build, this_platform
 from tooling import environments
 
 SYSTEMS = {
-    "linux-x64": ("linux", [f"manylinux{kind}_x86_64" for kind in ("1", "2014", "_2_17", "_2_28")]),
+    "linux-x64": ("linux", [f"manylinux{kind}_x86_64" for kind in ("1", "2014", "_2_17", "_2_27", "_2_28")]),
     "windows-x64": ("win32", ["win_amd64"]),
     "macos-arm64": ("darwin", list(tags.mac_platforms((13, 0), "arm64"))),
     "macos-x64": ("darwin", list(tags.mac_platforms((13, 0), "x86_64"))),
 }
 NOT_BUNDLED = {"numpy", "lz4", "zstandard"}  # Blender brings the first, and takes are not compressed
+NOT_BUNDLED |= {"cryptography", "reedsolo", "pyyaml"}  # for esptool's other programs
+NOT_BUNDLED |= {"backports-strenum", "flatbuffers", "ml-dtypes", "protobuf", "tqdm"}  # for LiteRT's converters
 
 
 def check(archive, target, validators):
@@ -28,7 +30,7 @@ def check(archive, target, validators):
         done = subprocess.run([blender, validator, "validate", archive], capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
 
-    for python in environments.BLENDERS.values():
+    for python in list(environments.BLENDERS.values())[: 1 if target == "macos-x64" else None]:  # Blender 5 left it
         (system, platforms), version = SYSTEMS[target], tuple(map(int, python.split(".")))
         fitting = {*tags.cpython_tags(version, None, platforms), *tags.compatible_tags(version, None, platforms)}
         with zipfile.ZipFile(archive) as opened:
@@ -41,9 +43,10 @@ def check(archive, target, validators):
             assert len(versions) == len(chosen) and set(versions) == {wheel[0] for wheel in wheels.values()}
             for path in chosen:
                 for needed in requirements(opened.read(path)):
+                    name = canonicalize_name(needed.name)
                     here = {"python_version": python, "sys_platform": system, "extra": ""}
-                    if (not needed.marker or needed.marker.evaluate(here)) and needed.name not in NOT_BUNDLED:
-                        assert versions[canonicalize_name(needed.name)] in needed.specifier, (path, needed)
+                    if (not needed.marker or needed.marker.evaluate(here)) and name not in NOT_BUNDLED:
+                        assert versions[name] in needed.specifier, (path, needed)
 
 
 def requirements(wheel):

@@ -9,10 +9,15 @@ import bpy
 MODULE = "bl_ext.user_default.kinefuse"
 
 
+def install(archive: Path | str) -> None:
+    """Install and enable it."""
+    bpy.ops.extensions.package_install_files(filepath=str(archive), repo="user_default", enable_on_install=True)
+
+
 @contextmanager
 def installed(archive: Path | str) -> Iterator[None]:
     """The add-on is enabled, in an empty scene."""
-    bpy.ops.extensions.package_install_files(filepath=str(archive), repo="user_default", enable_on_install=True)
+    install(archive)
     bpy.data.batch_remove(list(bpy.data.objects))
     try:
         yield
