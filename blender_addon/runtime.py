@@ -66,9 +66,9 @@ class Runtime:
             return True
         try:
             self.capture.follow(scene.kinefuse, before, self.player.target(scene))
+            self.hardware.follow(scene)
         except KinefuseError as error:
             self.problem = str(error)
-        self.hardware.follow(scene)
         self.systems.follow(scene)
         pictures = self.cameras.follow(scene, paused=self.job_of(CameraState.DOING) is not None)
         # Sensors move even while no character does.

@@ -81,13 +81,13 @@ class KINEFUSE_PT_other_trackers(Folded, bpy.types.Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         others = context.scene.kinefuse_trackers
+        self.layout.prop(others, "slimevr")
         if runtime.session.status:
-            self.layout.label(text="Disconnect to change these", icon="INFO")
+            self.layout.label(text="Disconnect to change the rest", icon="INFO")
         layout = self.layout.column()
         layout.enabled = runtime.session.status is None
-        layout.prop(others, "slimevr")
         if others.slimevr:
-            fields(_form(layout), others, "slimevr_port", "turn")
+            fields(_form(layout), others, "slimevr_port")
         layout.prop(others, "text")
         if others.text:
             fields(_form(layout), others, "text_port", "fields", "angles", "accel")

@@ -38,10 +38,14 @@ class KinefuseWired(bpy.types.PropertyGroup):
 
 
 class KinefuseOthers(Attached, bpy.types.PropertyGroup):
-    """They take effect on Connect."""
+    """They take effect on Connect, and SlimeVR's switch at once."""
 
     home = bpy.types.Scene, "kinefuse_trackers"
-    slimevr: BoolProperty(name="SlimeVR and owoTrack", default=True, description="Quit the SlimeVR Server first")
+    slimevr: BoolProperty(
+        name="SlimeVR and owoTrack",
+        default=True,
+        description="Over Wi-Fi and on the USB dongle. Untick it to leave both to the SlimeVR Server",
+    )
     slimevr_port: IntProperty(name="Port", default=hardware.SLIMEVR_PORT, min=0, max=65535)
     turn: EnumProperty(
         name="Turn",
@@ -62,6 +66,8 @@ class KinefuseOthers(Attached, bpy.types.PropertyGroup):
             # Whoever asks for any free port runs several captures, which cannot share this one either.
             port, turn = own_port and self.slimevr_port, None if self.turn == "USUAL" else int(self.turn)
             yield SLIMEVR, Wanted("slimevr", {"host": host, "port": port, "turn": turn})
+            if own_port:
+                yield "SlimeVR dongle", Wanted("slimevr-dongle", {})
         if self.text:
             layout = {"fields": self.fields, "angles": self.angles, "accel": self.accel}
             yield "Text trackers", Wanted("text", {"host": host, "port": self.text_port, **layout})
@@ -107,7 +113,7 @@ class KinefuseUsb(Attached, bpy.types.PropertyGroup):
         name="MicroPython",
         subtype="FILE_PATH",
         options=RELATIVE_PATH,
-        description="For a new board only, which it erases: the ESP32_GENERIC .bin from micropython.org",
+        description="For a new board only, which it erases: a .bin from micropython.org. With none, Flash says which",
     )
     calibration: StringProperty(
         name="File",
@@ -118,7 +124,7 @@ class KinefuseUsb(Attached, bpy.types.PropertyGroup):
 
     def show(self, info: hardware.BoardInfo) -> None:
         """Fill in what was read. A tracker that has no network yet is offered the form's, and this computer."""
-        runtime.hardware.board = info
+        runtime.hardware.board, self.usb = info, self.usb and info.usb  # flashing may move it to another port
         self.part, self.mode, self.board, self.firmware = info.part or NO_PART, info.mode, info.board, info.firmware
         if info.wifi:
             self.password = self.password if info.wifi == self.wifi else ""  # it was another network's

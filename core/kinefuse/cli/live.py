@@ -49,6 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_repeatable(parser, "--accept", "ID[=SEGMENT]", note)
     add_repeatable(parser, "--plug", "KIND[,OPTION=VALUE...]", f"a further source or output: {', '.join(KINDS)}", _plug)
     parser.add_argument("--no-suit", action="store_true", help="record the plugs alone, and wait for no tracker")
+    parser.add_argument("--no-slimevr", action="store_true", help="leave SlimeVR's port and dongle to its own server")
     parser.add_argument(
         "--n-pose", action="store_true", help="with --no-suit: learn from an N-pose how a headset's trackers sit"
     )
@@ -79,9 +80,10 @@ def run(arguments: argparse.Namespace) -> None:
         for number, (kind, options) in enumerate(arguments.plug, 1):
             size = {"height": body.height, "lengths": body.lengths} if kind == "vmc" else {}
             client.plug(f"{kind} {number}", kind, **size | options)
-        if arguments.port and not arguments.no_suit and "slimevr" not in dict(arguments.plug):
+        for kind, options in {"slimevr": {"host": arguments.host}, "slimevr-dongle": {}}.items():
             try:
-                client.plug("slimevr", "slimevr", host=arguments.host)
+                if arguments.port and not (arguments.no_suit or arguments.no_slimevr or kind in dict(arguments.plug)):
+                    client.plug(kind, kind, **options)
             except KinefuseError as error:
                 warn([f"SlimeVR trackers will not be heard. {error}"])
         if arguments.no_suit and arguments.n_pose:

@@ -12,6 +12,7 @@ from kinefuse.plugin import Plug
 KINDS = {
     "trackers": "sources.trackers.wifi:UdpTrackers",
     "slimevr": "sources.trackers.slimevr:SlimeTrackers",
+    "slimevr-dongle": "sources.trackers.slimevr_dongle:SlimeDongles",
     "text": "sources.trackers.text_udp:TextTrackers",
     "serial": "sources.trackers.serial_lines:SerialTracker",
     "rvc": "sources.trackers.rvc:RvcTracker",

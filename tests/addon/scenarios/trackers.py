@@ -73,7 +73,7 @@ def slimevr(serial_port):
     kinefuse.add_mannequin()
     kinefuse.wired_tracker()
     others.wired[0].port, others.text = serial_port, True
-    assert {"Fields", "Baud", "Turn"} <= set(shown("other_trackers"))
+    assert {"Fields", "Baud"} <= set(shown("other_trackers"))
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as taken:
         taken.bind(("127.0.0.1", 0))
         others.text_port = taken.getsockname()[1]
@@ -115,4 +115,8 @@ def slimevr(serial_port):
     assert np.linalg.norm(heads(settings.armature)[0, :2]) > 2
     stop.set()
     player.join()
+    port, others.slimevr = session.status.plugs["SlimeVR"].details["port"], False
+    tick_until(lambda: "SlimeVR" not in session.status.plugs)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as server:
+        server.bind(("127.0.0.1", port))
     kinefuse.disconnect()

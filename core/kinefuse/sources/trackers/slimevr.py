@@ -6,7 +6,7 @@ from collections.abc import Container
 from kinefuse.calibration.imu.quarter_turns import QuarterTurn, decide
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import Measurement
-from kinefuse.plugin import SILENT_AFTER, PlugStatus
+from kinefuse.plugin import PlugStatus
 from kinefuse.sources.net.sockets import ALL_NETWORKS, UdpPlug, waiting
 from kinefuse.sources.trackers import slimevr_packets as packets
 from kinefuse.sources.trackers.jitter_buffer import MAX_RATE, STRAYS_TO_RESTART
@@ -16,8 +16,6 @@ from kinefuse.sources.trackers.untimed import UntimedTracker
 
 HEARTBEAT_INTERVAL = 0.25  # s
 GIVE_UP = 10.0  # s of silence, after which a board gets no more heartbeats
-HOLD_LAG = 0.05  # s by which a resting tracker's held samples stay behind, in case a packet is on its way
-RESTING = 0.5  # the vigour under which a tracker that falls mute has come to rest, and not met a stall
 MAX_SENSORS = 16  # on one board
 MAX_POLL_BYTES = 2**15  # so that a flood of full bundles cannot starve the rest of the capture
 NOTICE = 30.0  # s for which the user is told of a new quarter turn
@@ -60,12 +58,7 @@ class _Sensor(UntimedTracker):
         self.battery, self.received, self.lost = board.battery, board.received, board.lost
         if self.working:
             self.last_heard = board.last_heard
-        if samples := self.release(now):
-            return samples
-        if now - self.sampled < HOLD_LAG or now - self.last_heard >= SILENT_AFTER or board.about.is_phone:
-            return None
-        # One that moved is held only as far as a later packet proves that it had no more to say.
-        return self.hold((now if self.vigour() < RESTING else self.last_heard) - HOLD_LAG)
+        return self.release(now) or (None if board.about.is_phone else self.hold_if_mute(now))
 
 
 class SlimeTrackers(UdpPlug):

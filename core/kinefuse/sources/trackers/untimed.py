@@ -14,6 +14,8 @@ from kinefuse.timing.clock import DeviceClock
 
 ACCEL_WAIT = 0.3  # s after its first rotation, in which a tracker can show that it sends acceleration too
 ACCEL_LIFE = 0.1  # s for which an acceleration stands in for lost ones
+HOLD_LAG = 0.05  # s by which a resting tracker's held samples stay behind, in case a packet is on its way
+RESTING = 0.5  # the vigour under which a tracker that falls mute has come to rest, and not met a stall
 _RAW, _ROTATION, _BOTH = 6, 4, 7  # columns
 _NO_ACCEL = (0.0, 0.0, 0.0)
 
@@ -77,8 +79,12 @@ class UntimedTracker(HeardTracker):
         del self._rows[: len(times)]
         return self._batch(kept)
 
-    def hold(self, until: float) -> Measurement | None:
-        """Repeat the latest orientation, with no acceleration, up to a time. For a tracker that is mute at rest."""
+    def hold_if_mute(self, now: float) -> Measurement | None:
+        """Repeat the latest orientation, with no acceleration, while it is alive. For one that is mute at rest."""
+        if now - self.sampled < HOLD_LAG or now - self.last_heard >= SILENT_AFTER:
+            return None
+        # One that moved is held only as far as a later packet proves that it had no more to say.
+        until = (now if self.vigour() < RESTING else self.last_heard) - HOLD_LAG
         arrivals, rows = self._arrivals, []
         if self.latest and not self._rows:
             arrivals.latest = max(arrivals.latest, until - SILENT_AFTER)
