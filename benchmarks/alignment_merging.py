@@ -2,30 +2,32 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import fountain
 from benchmarks.figure import CPU_TIME, FITTED, SIMULATED, TUNED_ON, Figure, Row
-from kinefuse import Motion, read_take, solve
+from kinefuse import Motion, Take, read_take, solve
+from kinefuse.alignment.graph import AlignmentGraph
 from kinefuse.arrays import Array, interpolate
 from kinefuse.body.skeleton import INDEX, SIDES
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import length
 from kinefuse.measurements import PoseSamples
-from kinefuse.solver.merge.mixer import Mixer
-from kinefuse.solver.merge.offline import mix
+from kinefuse.solver.live_body import LiveBody
+from kinefuse.solver.options import Method
 from tooling import yardstick
 from tooling.simulation.systems import HEADSET, MARKER, VR, any_frame, observe
-from tooling.trials.alignment import ARRANGEMENT, KINDS, Truth, best_transform, part
+from tooling.trials.alignment import ARRANGEMENT, KINDS, SETUP, Truth, best_transform, part
 
 LIMBS = [
     f"{side}_{part}" for side in SIDES for part in ("upper_arm", "lower_arm", "hand", "upper_leg", "lower_leg", "foot")
 ]
 SETTLED = 15.0  # s, after which a body is scored
 SEEN, HIDDEN = 14.0, 6.0  # s for which a tag is in sight, and out of it, in turn
-REPEATS = 3
+REPEATS = 1
 ANCHORED, ROOT = "A suit with other systems", "Hips in the room, cm"
 NAMES = {"vr": "VR devices", "camera": "depth camera", "mocopi": "mocopi"}
 
@@ -36,10 +38,10 @@ def _misses(motion: Motion, truth: Truth, frame: Pose, delay: float = 0) -> Arra
     return 100 * (motion.positions()[:, [0, *(INDEX[name] for name in LIMBS)]] - frame.apply(np.stack(true, 1)))
 
 
-def _mixed(samples: Sequence[PoseSamples], suit: Motion | None, tracked: Sequence[str]) -> Motion:
-    mixed = mix(samples, ARRANGEMENT, suit, tracked, None, flat_floor=True, live=False, progress=bool)
-    assert mixed.motion
-    return mixed.motion
+def mixed(samples: Sequence[PoseSamples], suit: Take | None = None, *, live: bool = False) -> Motion:
+    """The body that the systems make, with a suit or without."""
+    take = replace(suit or Take((), {}), observations=tuple(samples), setups={"systems": SETUP})
+    return solve(take, live=live).motion
 
 
 def anchored(recording: Path, truth: Truth) -> Iterator[Figure]:
@@ -71,7 +73,7 @@ def anchored(recording: Path, truth: Truth) -> Iterator[Figure]:
         if "headset" in label:
             goals |= {quantity: value for quantity, value in alone.items() if quantity.startswith("Joints")}
         row = Row(ANCHORED, f"With {label}, offline", SIMULATED, TUNED_ON)
-        for quantity, value in scored(_mixed(samples, suit, list(take.placement.values())), room).items():
+        for quantity, value in scored(mixed(samples, take), room).items():
             yield Figure(row, quantity, value, goals.get(quantity))
 
 
@@ -83,7 +85,7 @@ def skeletons(truth: Truth) -> Iterator[Figure]:
     }
     errors: dict[str, float] = {}
     for names in (["camera"], ["mocopi"], ["camera", "vr"], ["mocopi", "vr"], ["mocopi", "camera"]):
-        motion = _mixed([one for name in names for one in samples[name]], None, ())
+        motion = mixed([one for name in names for one in samples[name]])
         motion, delay = motion[(motion.time > SETTLED) & (motion.time < truth[0][-1])], KINDS[names[0]].delay
         got = motion.positions()[:, [0, *(INDEX[name] for name in LIMBS)]].reshape(-1, 3)
         frame = best_transform(got - _misses(motion, truth, Pose(), delay).reshape(-1, 3) / 100, got)
@@ -95,10 +97,7 @@ def skeletons(truth: Truth) -> Iterator[Figure]:
 
 
 def costs(truth: Truth) -> Iterator[Figure]:
-    """Three systems at 90 frames a second, sample by sample, as the capture process has them.
-
-    Each figure is the median of `REPEATS` runs.
-    """
+    """Three systems at 90 frames a second, sample by sample, as the capture process has them."""
     random, (frames, joints) = np.random.default_rng(0), part(truth, 6, 60)
     samples = {
         name: observe(frames, joints, name, kind, any_frame(random, level=name != "camera"), 1)
@@ -111,15 +110,19 @@ def costs(truth: Truth) -> Iterator[Figure]:
             arrivals[frame].append(one.select(slice(index, index + 1)))
     spent, peers = np.empty((REPEATS, len(times), 4)), []
     for run in spent:
-        mixer = Mixer(ARRANGEMENT, None, flat_floor=True)
+        body = LiveBody(graph := AlignmentGraph(ARRANGEMENT), None, None, Method())
         for now, batches, clock in zip(times, arrivals, run, strict=False):
             clock[0] = time.thread_time()
             for batch in batches:
-                mixer.network.add(batch, now)
+                graph.add(batch, now)
             clock[1] = time.thread_time()
-            mixer.network.work(now)
+            frames_before = graph.frames
+            graph.work(now)
             clock[2] = time.thread_time()
-            mixer.pose(np.array([now]), None)
+            if graph.frames is not frames_before:
+                body.plan(now)
+            if ticks := body.ticks_due(now):
+                body.advance(ticks)
             clock[3] = time.thread_time()
         began = time.thread_time()
         for name in ("camera", "mocopi"):

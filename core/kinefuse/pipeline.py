@@ -1,34 +1,32 @@
-"""Solve a take: calibrate the suit where it is not, run the body solver, and mix in all other systems."""
+"""Solve a take: run the front ends for its markers and tags, calibrate its suit, and hand all to the one solver."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from kinefuse.alignment.arrangement import Arrangement
 from kinefuse.alignment.status import SystemStatus
 from kinefuse.body.motion import Motion
-from kinefuse.body.skeleton import DEFAULT_HEIGHT, SIDES, Body
-from kinefuse.calibration.suit.model import Calibration
-from kinefuse.calibration.suit.npose import MAX_WAIT, calibrate, require_hips
-from kinefuse.calibration.suit.stillness import first_stillness, never_still
-from kinefuse.calibration.suit.verdicts import Verdict
+from kinefuse.body.skeleton import DEFAULT_HEIGHT, Body
+from kinefuse.calibration.suit.procedure import StartPose
 from kinefuse.errors import KinefuseError
 from kinefuse.markers.inputs import has_markers
 from kinefuse.measurements import PoseSamples
 from kinefuse.progress import Progress, unheard
-from kinefuse.solver.merge.offline import mix
+from kinefuse.solver import diagnosis
 from kinefuse.solver.options import WHOLE_BODY, Method
-from kinefuse.solver.quality import NO_TRACKERS, Quality
-from kinefuse.solver.solver import Solver
-from kinefuse.sources.systems.traits import SETUP, Traits
+from kinefuse.solver.plain import tilts_from_plain
+from kinefuse.solver.quality import Quality, assess
+from kinefuse.solver.recording import Recording, SolvedRecording, replayed, smoothed_whole
+from kinefuse.sources.systems.traits import SETUP, SUIT, Traits
+from kinefuse.suit import Suit, prepared
 from kinefuse.takes.c3d_file import SYSTEM as MARKERS
 from kinefuse.takes.take import MAX_SECONDS, Take
-from kinefuse.timing.resampling import Ticks, synchronized, tick_count
+from kinefuse.timing.resampling import RATE, silence, tick_count
+from kinefuse.tracking.offline import with_tags_tracked
 
-N_POSE_SEARCH = 30.0  # s; stillness that starts later is more likely a rest than an N-pose
-LATE_N_POSE = 3.0  # s
-MIRRORED = 0.7  # the share of the limbs' trackers that seem swapped, beyond which the whole motion may be mirrored
-SUIT_SHARE = 0.8  # of the work, where other systems are mixed in
-MARKER_SHARE = 0.8  # likewise, where there are markers
+MARKER_SHARE = 0.8  # of the work, where there are markers
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,19 +48,27 @@ def solve(
     flat_floor: bool | None = None,
     filter: str = WHOLE_BODY,
     progress: Progress = unheard,
+    pose: str | None = None,
+    pose_time: float | None = None,
+    in_place: bool = False,
 ) -> Solution:
     """Solve `take`. `live` gives what the preview showed.
 
     `height`, `lengths` (both in metres) and `flat_floor` override the take's own. `progress` is called often with
-    the share that is done, and cancels the work by raising an exception.
+    the share that is done, and cancels the work by raising an exception. `pose` and `pose_time` name the pose that
+    the suit is calibrated from, and when it is held. `in_place` takes out the travel, as for a treadmill.
     """
-    method = Method(filter, take.flat_floor if flat_floor is None else flat_floor)
+    method, start = (
+        Method(filter, take.flat_floor if flat_floor is None else flat_floor, in_place),
+        StartPose(pose, pose_time),
+    )
     if take.end - min(take.start, 0) > MAX_SECONDS:
         raise KinefuseError(
             f"The take runs from {take.start:g} s to {take.end:g} s, and the limit is {MAX_SECONDS} s. "
             "Check that its times are in seconds, or split it."
         )
     take = replace(take, height=take.height if height is None else height, lengths={**take.lengths, **(lengths or {})})
+    take = with_tags_tracked(take, live=live)
     if has_markers(take, tags=not live):
         take, progress = _with_markers_solved(take, live, progress)
     body = Body(DEFAULT_HEIGHT if take.height is None else take.height, take.lengths)
@@ -70,30 +76,50 @@ def solve(
     arrangement = Arrangement.from_json(take.setups.get(SETUP, {}))
     # A marker system is calibrated on the floor, so its tilt need not be guessed from the performer.
     arrangement = replace(arrangement, traits={MARKERS: Traits(level=True), **arrangement.traits})
-    share = 1.0 if not poses else SUIT_SHARE * bool(take.measurements)
-    suit = _solve_suit(take, body, method, live, lambda done: progress(done * share)) if take.measurements else None
-    motion, warnings = suit.motion if suit else None, (*take.warnings, *(suit.warnings if suit else ()))
-    systems: tuple[SystemStatus, ...] = ()
-    if poses:
-        mixed = mix(
-            poses,
-            arrangement,
-            motion,
-            suit.quality.segments if suit else (),
-            None if take.height is None else body,
-            flat_floor=method.flat_floor,
-            live=live,
-            progress=lambda done: progress(share + done * (1 - share)),
-        )
-        motion, warnings, systems = mixed.motion, (*warnings, *mixed.warnings), mixed.systems
-    if motion is None:
+    warnings = list(take.warnings)
+    if poses and method.filter != WHOLE_BODY:
+        warnings.append(f"Only the body filter can take in other systems, so it is used in place of {filter}.")
+        method = replace(method, filter=WHOLE_BODY)
+    suit = prepared(take, body, start, live=live) if take.measurements else None
+    ticks = suit.ticks if suit else silence(np.arange(-1, max(tick_count(take.end), 1) + 1) / RATE)
+    given = body if suit or take.height is not None else None
+    recording = Recording(ticks, suit.calibration if suit else None, poses, arrangement, given, method)
+    solved = (
+        replayed(recording, progress)
+        if live
+        else smoothed_whole(recording, progress, height_known=take.height is not None)
+    )
+    if solved.motion is None:
         sources = ", ".join(samples.source for samples in take.observations[:5])
         raise KinefuseError(
             f"The take holds no body: no tracker, no skeleton, and no sensor on the head or the hips, only {sources}. "
             "Bake it onto an object, set where its sensors sit, or solve its markers with `kinefuse markers solve`."
         )
+    quality = assess(ticks, solved.solver) if solved.solver else Quality()
+    warnings += _remarks(solved, suit, quality)
+    if suit and take.height is None:
+        warnings.append(
+            f"The take gives no height, so {solved.motion.body.height} m is assumed. Set it for true proportions."
+        )
     progress(1.0)
-    return Solution(motion, tuple(dict.fromkeys(warnings)), suit.quality if suit else NO_TRACKERS, systems)
+    return Solution(solved.motion, tuple(dict.fromkeys(warnings)), quality, solved.systems)
+
+
+def _remarks(solved: SolvedRecording, suit: Suit | None, quality: Quality) -> Iterator[str]:
+    """What spoils the result comes before what was made up for."""
+    solver = solved.solver
+    if suit and solver:
+        yield from (*suit.warnings, *solver.remarks, *diagnosis.faults(quality, misplaced=suit.misplaced))
+        if solver.filter and solver.smoothed and not suit.misplaced:
+            tilts = tilts_from_plain(suit.ticks, solver.smoothed, solver.filter.layout.segments)
+            yield from diagnosis.unlike_plain(tilts, quality)
+    for system in solved.systems:
+        if system.world_from_system is None and system.name != SUIT and any(system.seats.values() or [1]):
+            yield f"The system {system.name!r} could not be aligned and is left out. {system.advice}".strip()
+        if system.name in solved.bumped and not solved.graph.systems[system.name].traits.drifts:
+            yield f"The system {system.name!r} or its partner was bumped, and was aligned anew."
+    if suit:
+        yield from (*diagnosis.corrected(quality), *suit.remarks)
 
 
 def _with_markers_solved(take: Take, live: bool, progress: Progress) -> tuple[Take, Progress]:
@@ -102,42 +128,3 @@ def _with_markers_solved(take: Take, live: bool, progress: Progress) -> tuple[Ta
 
     markers = solve_markers(take, FIXED_LAG if live else BATCH, progress=lambda done: progress(MARKER_SHARE * done))
     return markers.applied_to(take), lambda done: progress(MARKER_SHARE + (1 - MARKER_SHARE) * done)
-
-
-def _solve_suit(take: Take, body: Body, method: Method, live: bool, progress: Progress) -> Solution:
-    segments = [take.placement[samples.source] for samples in take.measurements]
-    require_hips(segments, "Record with a tracker on the hips; in a take folder it is hips.csv.")
-    ticks, warnings = synchronized(take.measurements, take.placement), list[str]()
-    if take.calibration is None:
-        calibration, warnings = _calibrate(ticks, body)
-    else:
-        calibration = take.calibration.without(set(take.calibration.mountings) - set(ticks.segments))
-        if missing := sorted(set(ticks.segments) ^ set(take.calibration.mountings)):
-            warnings.append(f"These trackers lack samples or a calibration and are left out: {', '.join(missing)}.")
-    solver = Solver(calibration, body, method)
-    solver.add(ticks)
-    motion = solver.advance(progress) if live else solver.smooth(progress, height_known=take.height is not None)
-    quality = solver.quality(ticks)
-    if take.height is None:
-        warnings.append(f"The take gives no height, so {motion.body.height} m is assumed. Set it for true proportions.")
-    return Solution(motion, (*warnings, *solver.warnings, *quality.warnings()), quality)
-
-
-def _calibrate(ticks: Ticks, body: Body) -> tuple[Calibration, list[str]]:
-    still = first_stillness(ticks[: tick_count(N_POSE_SEARCH + MAX_WAIT)])
-    if still is None or still.start > tick_count(N_POSE_SEARCH):
-        raise never_still(ticks[: tick_count(N_POSE_SEARCH)])
-    calibrated = calibrate(ticks, still, body)
-    calibration, warnings = calibrated.calibration, calibrated.warnings
-    limbs = [verdict for segment, verdict in calibrated.verdicts.items() if segment.startswith(SIDES)]
-    if limbs.count(Verdict.SWAPPED) > MIRRORED * len(limbs):  # the mirror image of a motion feels just the opposite
-        warnings.append(
-            "If left and right are not swapped, the accelerometers' sign is reversed, as in some iPhone logs. "
-            "Put a minus before their unit, as in --accel-unit=-g (accel_unit in take.toml)."
-        )
-    if still.start > tick_count(LATE_N_POSE):
-        warnings.append(
-            f"The performer first stands still at {ticks.time[still.start]:.1f} s, which is taken as the N-pose. "
-            "If it is another pose, record again and start with 3 s in the N-pose."
-        )
-    return calibration, warnings

@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from kinefuse.arrays import spans
+from kinefuse.arrays import Array, spans
 from kinefuse.body.editing import FLICKER, PLANTED
-from kinefuse.body.skeleton import LENGTHS
+from kinefuse.body.skeleton import LENGTHS, SEGMENTS
 from kinefuse.files import written_atomically
 from kinefuse.outputs.charts import Timeline
 from kinefuse.pipeline import Solution
+from kinefuse.solver.diagnosis import ADVICE
 from kinefuse.solver.faults import Fault
 from kinefuse.solver.parameters import Parameters
-from kinefuse.solver.quality import ADVICE
+from kinefuse.solver.quality import Quality
+from kinefuse.solver.uncertainty import UNKNOWN
 
 LISTED = 3  # incidents of a kind whose times the text gives
+FULL_DOUBT = 20  # degrees
 _COLOURS = dict(zip(Fault, ("#333", "#999", "#d55e00", "#e6b800", "#cc33aa", "#56b4e9"), strict=True))
 _STYLE = "body{font:15px sans-serif;max-width:960px;margin:2em auto;color:#222}h2{margin:1.4em 0 .2em}p{margin:.3em 0}"
 
@@ -40,12 +43,25 @@ def summary(solution: Solution) -> dict[str, Any]:
         "height": motion.body.height,
         "lengths": {name: round(motion.body.length(name), 4) for name in LENGTHS},
         "trackers": trackers,
+        "uncertainty": {
+            "time": quality.uncertainty_time.round(2).tolist(),
+            "degrees": {name: np.degrees(sigmas).round(1).tolist() for name, sigmas in _uncertainties(quality).items()},
+        },
         "incidents": [asdict(incident) for incident in quality.incidents],
         "contacts": {
             name: spans(motion.time, values > PLANTED, FLICKER)
             for name, values in zip(motion.contact_names, motion.contacts.T, strict=True)
         },
         "warnings": solution.warnings,
+    }
+
+
+def _uncertainties(quality: Quality) -> dict[str, Array]:
+    """Each segment's sigmas over time, in radians. One that is always guessed is left out."""
+    return {
+        segment: np.nan_to_num(sigmas, nan=UNKNOWN)
+        for segment, sigmas in zip(SEGMENTS, quality.uncertainty.T, strict=False)
+        if np.isfinite(sigmas).any()
     }
 
 
@@ -70,7 +86,8 @@ def _when(start: float, end: float) -> str:
 def write_page(solution: Solution, title: str, path: Path) -> None:
     """Write one HTML file that needs no other."""
     quality, figures = solution.quality, summary(solution)
-    faults, strain, drift, contacts = (Timeline(min(solution.motion.time[0], 0), figures["seconds"]) for _ in range(4))
+    start = min(solution.motion.time[0], 0)
+    faults, doubt, strain, drift, contacts = (Timeline(start, figures["seconds"]) for _ in range(5))
     most = max(quality.drift.max(initial=0), np.radians(0.1))
     for index, segment in enumerate(quality.segments):
         own = [one for fault in reversed(Fault) for one in quality.of(segment, fault)]
@@ -83,6 +100,10 @@ def write_page(solution: Solution, title: str, path: Path) -> None:
             drift.curve(segment, quality.time, drifts, most, f"{np.degrees(drifts.max()):.2f} °/s")
             if strains.any():
                 strain.curve(segment, quality.time, strains, Parameters.lasting_joint_fault, f"{strains.mean():.1f}")
+    for segment, sigmas in _uncertainties(quality).items():
+        doubt.curve(
+            segment, quality.uncertainty_time, sigmas, np.radians(FULL_DOUBT), f"{np.degrees(sigmas.mean()):.1f}°"
+        )
     for name, touching in figures["contacts"].items():
         contacts.bars(name, ((start, end, "#009e73", _when(start, end)) for start, end in touching))
 
@@ -98,6 +119,12 @@ def write_page(solution: Solution, title: str, path: Path) -> None:
         "<h2>Faults</h2>",
         *([*key, faults.svg()] if found else ["<p>None.</p>"]),
     ]
+    if len(quality.uncertainty):
+        parts += [
+            "<h2>Uncertainty</h2><p>By how much each bone's direction may be off, as one standard deviation, from "
+            f"the samples up to that time. A full row is {FULL_DOUBT}°. The figure is the mean.</p>",
+            doubt.svg(),
+        ]
     if len(quality.time):
         parts += [
             "<h2>Strain</h2><p>How far each tracker disagrees with the one above it about their joint. Flesh "

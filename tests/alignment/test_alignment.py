@@ -45,7 +45,7 @@ def error(link, probe, probe_from_world, now, other_from_world=VR_FRAME):
 
 
 def network_of(samples, seconds, arrangement=None):
-    network = AlignmentGraph(arrangement or Arrangement(), whole=True)
+    network = AlignmentGraph(arrangement or Arrangement(), memory=np.inf)
     for batch in samples:
         network.add(batch)
     for now in np.arange(0, seconds, 0.2):
@@ -219,7 +219,7 @@ def test_a_damaged_arrangement_is_read_or_refused(data):
 @settings(max_examples=8)
 @given(seeds)
 def test_the_jacobian_agrees_with_finite_differences(seed):
-    random, network = np.random.default_rng(seed), AlignmentGraph(Arrangement(), whole=True)
+    random, network = np.random.default_rng(seed), AlignmentGraph(Arrangement(), memory=np.inf)
     exact = SystemModel({"head": "head", "left_hand": "left_hand"}, 200, 0, 0, 0, 0, 0)
     one, other = seen("one", exact), seen("other", exact, CAMERA_FRAME)
     one[1] = PoseSamples.of("one/left_hand", one[1].time, one[1].position)

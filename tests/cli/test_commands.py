@@ -10,7 +10,6 @@ from kinefuse import read_take, write_take
 from kinefuse.cli import main
 from support import loopback_socket, simulated
 from tooling.readers import read_bvh
-from tooling.simulation.faults import edited
 
 KINEFUSE = [sys.executable, "-m", "kinefuse"]
 
@@ -58,17 +57,12 @@ def test_an_unusable_file_is_refused_with_cause_and_way_out(tmp_path, capsys, co
     assert not (tmp_path / "x.bvh").exists()
 
 
-def test_an_unrelated_folder_and_a_missing_hips_tracker_are_refused(take_folder, tmp_path, capsys):
+def test_an_unrelated_folder_is_refused_and_a_missing_hips_tracker_is_not(take_folder, tmp_path, capsys):
     assert "holds whole recordings: take." in refusal(capsys, "solve", tmp_path, "-o", tmp_path / "x.bvh")
     (tmp_path / "empty").mkdir()
     assert "one <segment>.csv for each" in refusal(capsys, "solve", tmp_path / "empty", "-o", tmp_path / "x.bvh")
     (take_folder / "hips.csv").unlink()
-    assert re.search(r"no hips tracker.*hips\.csv", refusal(capsys, "solve", take_folder, "-o", tmp_path / "x.bvh"))
-
-
-def test_a_performer_who_never_stands_still_is_refused(tmp_path, capsys):
-    write_take(edited(simulated(6), lambda s: s.select((s.time > 6) & (s.time < 11))), tmp_path / "t")
-    assert re.search("never stood still.*N-pose", refusal(capsys, "solve", tmp_path / "t", "-o", tmp_path / "x.bvh"))
+    assert not main(["solve", str(take_folder), "-o", str(tmp_path / "x.bvh"), "--pose", "n", "--in-place"])
 
 
 def test_solve_will_not_write_over_its_own_take(take_file, capsys):

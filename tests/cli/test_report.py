@@ -26,7 +26,7 @@ def test_it_names_the_tracker_and_the_time_in_text_and_in_plots(faulty, tmp_path
     assert re.search(r"hips +good", printed)
     page = (tmp_path / "a&b-report.html").read_text("utf-8")
     charts = [ElementTree.fromstring(svg) for svg in re.findall("<svg.*?</svg>", page)]
-    assert len(charts) == (2 if options else 4)
+    assert len(charts) == {"": 5, "--live": 3, "--filter": 2}["".join(options[:1])]
     assert "silent, 9.0 to 10.0 s" in [title.text for title in charts[0].iter("title")]
     assert "<h1>a&amp;b.mcap</h1>" in page
 

@@ -103,7 +103,7 @@ def test_a_take_of_a_given_length_has_it_however_late_it_is_stopped(studio, tmp_
 
 
 def test_a_performer_who_never_stands_still_is_told_so():
-    studio = Studio(edited(simulated(6), lambda s: s.select((s.time > 5.5) & (s.time < 17))))
+    studio = Studio(edited(simulated(6, None, 1, "run"), lambda s: s.select(s.time > 5.5)))
     studio.capture.calibrate(1.8, countdown=0)
     studio.run_until(17)
     assert "never stood still" in studio.capture.error
@@ -120,7 +120,7 @@ def test_a_failed_calibration_keeps_the_old_one(studio):
 
 def test_commands_out_of_turn_are_refused(studio, tmp_path):
     capture = Capture()
-    with pytest.raises(KinefuseError, match=r"no hips tracker.*set its body part"):
+    with pytest.raises(KinefuseError, match=r"no tracker.*set its body part"):
         capture.calibrate(1.8, 0)
     with pytest.raises(KinefuseError, match="Calibrate first"):
         capture.record(str(tmp_path / "a.mcap"), 0)

@@ -165,7 +165,7 @@ def test_a_gyro_that_turns_against_its_accelerometer_is_reported(tmp_path):
 
 def test_reversed_accelerometers_are_named_by_the_solver_and_a_minus_settles_them(tmp_path, capsys):
     real = by_part(read_take(shared("data/walk-vicon/take")))
-    real = {segment: real[segment].select(real[segment].time < 12) for segment in NAMES}
+    real = {segment: real[segment] for segment in NAMES}
     flipped = {segment: replace(one, values=one.values * [1, 1, 1, -1, -1, -1]) for segment, one in real.items()}
     command = ["solve", str(write(tmp_path / "logs", logfiles.arduino, samples=flipped)), "-o", f"{tmp_path}/a.bvh"]
     for options, doubted in (([], True), (["--accel-unit=-g"], False)):

@@ -7,10 +7,8 @@ import pytest
 from hypothesis import given, settings
 
 from kinefuse import Take, read_take
-from kinefuse.body.skeleton import INDEX, Body
-from kinefuse.geometry.rotations import Z, about, angle_between, length, unit
+from kinefuse.geometry.rotations import Z, about, length, unit
 from kinefuse.measurements import ImuSamples, Sightings, joined
-from kinefuse.posing.targets import Target, assemble
 from kinefuse.timing.resampling import synchronized, tick_count
 from kinefuse.tracking.bodies import SetupTracker
 from kinefuse.tracking.feet.filter import POSITION, VELOCITY, FootFilter, InertialReading
@@ -213,19 +211,3 @@ def test_a_standing_foot_stays_put_though_its_accelerometer_is_off(seed):
         drift[still] = length((state := foot.predict(200)).mean[POSITION]) + length(state.mean[VELOCITY])
         assert state.mean.shape == (9,) and np.linalg.eigvalsh(state.covariance).min() > 0
     assert drift[True] < drift[False] / 20
-
-
-@pytest.mark.parametrize("height", [1.2, 1.75, 2.1])
-@pytest.mark.parametrize("toes", [-0.5, 0.5])
-def test_legs_of_any_size_reach_their_feet_and_each_knee_follows_its_foot(height, toes):
-    body = Body(height)
-    places = {"head": (0, -0.03, 0.72), "left_foot": (0.06, 0, 0.04), "right_foot": (-0.06, 0, 0.04)}
-    turns = {"head": 0, "left_foot": toes, "right_foot": -toes}
-    targets = {name: Target(height * np.array([places[name]]), about(Z, turns[name])[None]) for name in places}
-    joints = dict(zip(INDEX, assemble(body, np.zeros(1), targets).positions()[0], strict=True))
-    for side in ("left", "right"):
-        hip, knee, ankle = (joints[f"{side}_{part}"] for part in ("upper_leg", "lower_leg", "foot"))
-        assert length(ankle - targets[f"{side}_foot"].position[0]) < 0.01
-        assert 0.7 < angle_between(knee - hip, ankle - knee) < 2.5
-        x, y, _ = np.cross(knee - hip, ankle - knee)
-        assert np.arctan2(y, x) == pytest.approx(turns[f"{side}_foot"], abs=0.2), "it bends forward, over the foot"

@@ -14,14 +14,13 @@ from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import from_quaternion, kabsch, length, to_rotvec
 from kinefuse.measurements import PoseSamples
 from kinefuse.sources.bvh import read_bvh
-from kinefuse.sources.systems.traits import Traits
 from tooling.simulation.systems import DEPTH_CAMERA, INERTIAL, VR
 from tooling.yardstick import DATA
 
 KINDS = {"vr": VR, "camera": DEPTH_CAMERA, "mocopi": INERTIAL}
-ARRANGEMENT = Arrangement(
-    {"vr": Traits(level=True, priority=1), "camera": Traits(priority=-1), "mocopi": Traits(True, True)}
-)
+TRAITS = {"vr": {"level": True, "priority": 1}, "camera": {"priority": -1}, "mocopi": {"level": True, "drifts": True}}
+SETUP = {"version": 1, "traits": TRAITS}
+ARRANGEMENT = Arrangement.from_json(SETUP)
 Truth = tuple[Array, dict[str, Pose]]
 
 
@@ -34,7 +33,7 @@ def following(
     samples: Sequence[PoseSamples], seconds: float, arrangement: Arrangement = ARRANGEMENT
 ) -> Iterator[tuple[float, Alignment]]:
     """The link between two systems as time passes. It has seen nothing later than each time."""
-    network = AlignmentGraph(arrangement, whole=True)
+    network = AlignmentGraph(arrangement, memory=np.inf)
     for batch in samples:
         network.add(batch)
     for now in np.arange(0, seconds + BLOCK / 2, BLOCK):

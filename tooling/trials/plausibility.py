@@ -4,34 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kinefuse import Solution, read_take
+from kinefuse import Solution, read_take, solve
 from kinefuse.arrays import Array
 from kinefuse.body.limits import HIGHEST, LOWEST, joint_angles
-from kinefuse.body.skeleton import INDEX, PARENTS, Body
-from kinefuse.calibration.suit.model import Calibration, Mounting
-from kinefuse.estimation.imu_state import POSITION
-from kinefuse.estimation.kalman import one_thread
-from kinefuse.geometry.rotations import IDENTITY, Z, inverse, shortest_arc
-from kinefuse.progress import unheard
-from kinefuse.solver import smoother
-from kinefuse.solver.filter import BodyFilter
-from kinefuse.solver.parameters import DEFAULTS
-from kinefuse.timing.resampling import RATE, synchronized
+from kinefuse.body.skeleton import INDEX, PARENTS
+from kinefuse.geometry.rotations import inverse
 from tooling.yardstick import DATA
 
 LIMBS = [index for name, index in INDEX.items() if name.endswith(("arm", "leg", "foot", "hand"))]
 
 
 def foot_loop() -> Array:
-    """From the start to the end of a walk in a loop, by the body filter with a single tracker on one foot."""
+    """From the start to the end of a walk in a loop, with a single tracker on one foot."""
     take = read_take(DATA / "foot-loop", assign={"short_walk": "left_foot"})
-    ticks = synchronized(take.measurements, take.placement)
-    ticks, still = ticks[1:], ticks[1 : 10 * RATE]
-    mounting = Mounting(shortest_arc(still.accel.mean((0, 1)), Z), still.gyro.mean((0, 1)), IDENTITY, guessed=True)
-    with one_thread():
-        body_filter = BodyFilter(Calibration(0, {"left_foot": mounting}), Body(), ticks, DEFAULTS, flat_floor=False)
-        positions = smoother.run(body_filter, ticks, unheard)[1].states.values[:, 0, POSITION]
-    return positions[-1] - positions[0]
+    motion = solve(take, flat_floor=False).motion
+    ankle = motion.positions()[:, INDEX["left_foot"]]
+    return ankle[-1] - ankle[0]
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ from kinefuse.alignment.measurement_model import (
 )
 from kinefuse.alignment.streams import System
 from kinefuse.arrays import Array
-from kinefuse.estimation.kalman import Covariance, Linearization, Transition, Update, smooth
+from kinefuse.estimation.kalman import Covariance, Linearization, Transition
 from kinefuse.estimation.least_squares import cauchy_weight, gauss_newton_step
 from kinefuse.geometry.poses import Pose, stacked
 from kinefuse.geometry.rotations import IDENTITY, Z, angle_apart, cross, inverse, length, nearest_rotation, rotate
@@ -66,8 +66,7 @@ class ExtrinsicsFilter:
         self.noise = np.tile(25 * LEAST_NOISE, (len(pairs.names), 1))
         self.bumped = self.inherited = False
         self.compared = -np.inf  # when the two last saw the same thing
-        self.steps: list[tuple[float, float, Extrinsics, Transition, Update]] | None = None  # a list to keep them in
-        self._systems, self._root, self._first = (reference, probe), root, fit
+        self._systems = reference, probe
         self._covariance = Covariance(np.zeros((1, pairs.states)), root[:, None])
         self._used = Pose(np.tile(IDENTITY, (len(pairs.names), 2, 1, 1)), np.full((len(pairs.names), 2, 3), np.inf))
         self._recent: deque[Array] = deque(maxlen=BUMP_BLOCKS)
@@ -111,17 +110,6 @@ class ExtrinsicsFilter:
             rows = np.asarray(np.linalg.qr(rows, "r"))[:-1]
         update = self._covariance.update([Linearization(rows[:, None, :-1], rows[:, -1], np.ones(len(rows)))])
         self.fit = self.fit.boxplus(update.correction[0])
-        if self.steps is not None:
-            self.steps.append((self.time, self.compared, self.fit, transition, update))
-
-    def smoothed(self) -> tuple[Array, list[Extrinsics], Array]:
-        """Times, the fit at each that all the steps give, and what `compared` was then."""
-        steps, zero = self.steps or [], np.zeros((1, self.pairs.states))
-        errors, _ = smooth([step[3:] for step in steps], Covariance(zero, self._root[:, None]), zero)
-        start = self.start, self.start, self._first
-        times, compared, filtered = zip(start, *(step[:3] for step in steps), strict=True)
-        fits = [fit.boxplus(error[0]) for fit, error in zip(filtered, errors, strict=True)]
-        return np.array(times), fits, np.array(compared)
 
     def saved(self) -> SavedAlignment:
         """For the next capture."""

@@ -1,7 +1,7 @@
 """All systems, and the links that join them."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,11 +9,10 @@ import numpy as np
 from kinefuse.alignment.arrangement import Arrangement, SavedAlignment
 from kinefuse.alignment.extrinsics import BLOCK, SILENT
 from kinefuse.alignment.frame_tree import Edge, FrameTree
-from kinefuse.alignment.measurement_model import Extrinsics
 from kinefuse.alignment.state_machine import LAG, WINDOW, Alignment
 from kinefuse.alignment.streams import System
 from kinefuse.arrays import Array
-from kinefuse.geometry.poses import Pose, stacked
+from kinefuse.geometry.poses import Pose
 from kinefuse.measurements import PoseSamples
 
 MAX_SYSTEMS = 8
@@ -29,9 +28,9 @@ class Attachment:
 
 @dataclass(frozen=True, eq=False)
 class SystemFrames:
-    """All that merging needs to know of the alignments."""
+    """All that the solver needs to know of the alignments."""
 
-    world_from: dict[str, Pose] = field(default_factory=dict)  # each a single pose, or one for each frame
+    world_from: dict[str, Pose] = field(default_factory=dict)
     delays: dict[str, float] = field(default_factory=dict)  # s by which each system is later than the body
     attachments: dict[str, Attachment] = field(default_factory=dict)
 
@@ -39,15 +38,14 @@ class SystemFrames:
 class AlignmentGraph:
     """Runs only the links that it needs: the best ones that join all systems."""
 
-    def __init__(self, arrangement: Arrangement, *, flat_floor: bool = True, whole: bool = False) -> None:
-        """A network that is given a `whole` take forgets nothing, and can look back over it."""
-        self.arrangement, self._whole = arrangement, whole
+    def __init__(self, arrangement: Arrangement, *, flat_floor: bool = True, memory: float = WINDOW + 4 * LAG) -> None:
+        """Each system keeps its last `memory` seconds of samples."""
+        self.arrangement, self._memory = arrangement, memory
         self.systems: dict[str, System] = {}
         self.links: dict[tuple[str, str], Alignment] = {}
         self.tree = FrameTree(self.systems, flat_floor=flat_floor)
         self.frames = SystemFrames()  # replaced when it changes
         self._saved = {(link.reference, link.probe): link for link in arrangement.links}
-        self._retired: list[Alignment] = []
         self._due, self._turn = -np.inf, 0
         self._reached: list[float] = []  # how far each link had come when the layout was made
 
@@ -57,7 +55,7 @@ class AlignmentGraph:
         if not (system := self.systems.get(name)):
             if len(self.systems) >= MAX_SYSTEMS:
                 return
-            system = self.systems[name] = System(name, self.arrangement, np.inf if self._whole else WINDOW + 4 * LAG)
+            system = self.systems[name] = System(name, self.arrangement, self._memory)
         system.add(sensor, samples)
         if now is not None:
             system.latency += 0.1 * (min(max(now - samples.time.item(-1), 0), LAG) - system.latency)
@@ -120,26 +118,6 @@ class AlignmentGraph:
         placed = [system for system in live if system.name in self.tree.world_from and system.embodies]
         return max(placed or live, key=lambda system: system.standing).name if live else None
 
-    def looking_back(self, time: Array) -> SystemFrames:
-        """The layout for each `time` of a whole take, from all of it."""
-        knots = np.arange(time[0], time[-1] + BLOCK, BLOCK)
-        links = sorted((link for link in (*self._retired, *self.links.values()) if link.history), key=self._order)
-        tracks = [_edges(link, knots) for link in links]
-        self.tree = FrameTree(self.systems, flat_floor=self.tree.flat_floor)
-        places: dict[str, dict[int, Pose]] = {}
-        for index, (knot, *edges) in enumerate(zip(knots, *tracks, strict=True)):
-            if lead := self.lead(knot + SILENT / 2):
-                self.tree.place(knot, lead, [edge for edge in edges if edge])
-            for name, pose in self.tree.world_from.items():
-                places.setdefault(name, {})[index] = pose
-        world_from = {
-            name: stacked(list(own.values())).interpolated(knots[list(own)], time) for name, own in places.items()
-        }
-        return SystemFrames(world_from, self.tree.delays, self._attachments(links))
-
-    def _order(self, link: Alignment) -> list[float]:
-        return sorted(map(self.ranked().index, (link.reference, link.probe)))
-
     def _choose_links(self, now: float) -> None:
         ranked, groups = self.ranked(), self.tree.new_groups()
         live, links = {system for system in ranked if system.has_samples(now - SILENT, now)}, {}
@@ -153,23 +131,31 @@ class AlignmentGraph:
             elif names in self.links or live >= {one, other}:
                 link = self.links.get(names)
                 if not (link and (link.estimator or link.fits(one, other))):
-                    link = Alignment(one, other, now - LAG, tuple(self._saved.values()), remember=self._whole)
+                    link = Alignment(one, other, now - LAG, tuple(self._saved.values()))
                 links[names] = link
                 if link.calibrated and link.calibrated.fresh:
                     groups.merge(*names)
         self.links = links
 
     def _retire(self, names: tuple[str, str]) -> None:
-        if link := self.links.pop(names, None):
-            if link.calibrated:
-                self._saved[link.reference.name, link.probe.name] = link.calibrated.saved()
-            if self._whole:
-                self._retired.append(link)
+        if (link := self.links.pop(names, None)) and link.calibrated:
+            self._saved[link.reference.name, link.probe.name] = link.calibrated.saved()
 
     def _lay_out(self, now: float) -> None:
         if lead := self.lead(now):
             ready = {link: link.estimator for link in self.links.values() if link.estimator}
-            edges = [_edge(link, one.fit, one.fresh, len(link.bumps)) for link, one in ready.items() if not one.bumped]
+            edges = [
+                Edge(
+                    link.reference.name,
+                    link.probe.name,
+                    one.fit.probe_from_reference,
+                    one.fit.delay,
+                    one.fresh,
+                    len(link.bumps),
+                )
+                for link, one in ready.items()
+                if not one.bumped
+            ]
             self.tree.place(now, lead, edges)
             # What a bumped device says is wrong until it is aligned again.
             joined = {name for edge in edges for name in (edge.reference, edge.probe)} | {lead}
@@ -199,21 +185,3 @@ def _strangers(one: System, other: System) -> bool:
     """Devices that are not known to share a limb. Hips and head move alike, so a skeleton is their better partner."""
     first, second = ({s.segment_of(name) for name in s.streams if not s.guessed(name)} for s in (one, other))
     return not (one.skeleton or other.skeleton or (first & second) - {None})
-
-
-def _edge(link: Alignment, fit: Extrinsics, fresh: bool, repairs: int) -> Edge:
-    return Edge(link.reference.name, link.probe.name, fit.probe_from_reference, fit.delay, fresh, repairs)
-
-
-def _edges(link: Alignment, knots: Array) -> Iterator[Edge | None]:
-    """The link at each knot. A later filter takes over from where it starts, and the first reaches back."""
-    starts = np.array([estimator.start for estimator in link.history])
-    starts[starts == starts[0]] = -np.inf
-    tracks: dict[int, tuple[Array, list[Extrinsics], Array]] = {}
-    for knot in knots:
-        index = int(np.flatnonzero(starts <= knot)[-1])
-        estimator = link.history[index]
-        times, fits, compared = tracks[index] = tracks.get(index) or estimator.smoothed()
-        at = min(int(times.searchsorted(knot - BLOCK / 2)), len(fits) - 1)
-        repairs = sum(noticed < estimator.start + WINDOW / 4 for noticed in link.bumps)
-        yield _edge(link, fits[at], knot - compared[at] < SILENT, repairs)

@@ -31,18 +31,14 @@ class AlignmentState(StrEnum):
 class Alignment:
     """Does its work in slices of a millisecond or two."""
 
-    def __init__(
-        self, one: System, other: System, start: float, saved: tuple[SavedAlignment, ...], *, remember: bool
-    ) -> None:
-        """With `remember`, it keeps all of its filters, and they keep their steps."""
+    def __init__(self, one: System, other: System, start: float, saved: tuple[SavedAlignment, ...]) -> None:
         self.probe, self.reference = sorted((one, other), key=_fitness)
         self.estimator: ExtrinsicsFilter | None = None
-        self.history: list[ExtrinsicsFilter] = []
         self.need = Need.MOVEMENT
         self.bumps: list[float] = []  # when each that was repaired was noticed
         names = self.reference.name, self.probe.name
         self.earlier = next((link for link in saved if (link.reference, link.probe) == names), None)
-        self._remember, self._since, self._retry = remember, start, start
+        self._since = self._retry = start
         self._noticed: float | None = None
         self._search: Generator[None, None, ExtrinsicsFilter | Need] | None = None
         self._step: Iterator[None] | None = None
@@ -168,11 +164,6 @@ class Alignment:
         if not self._good or self._noticed is not None:
             self._good, self.need = False, Need.ANOTHER_AXIS
         self.estimator, self._noticed, self._since = estimator, None, estimator.start
-        if self._remember:
-            estimator.steps = []
-            if estimator.pairs.drifts:  # what it did meanwhile is worth knowing
-                estimator.time = estimator.start
-            self.history = [*(old for old in self.history if old.start < estimator.start), estimator]
         for one, other in estimator.pairs.names:
             if segment := self.reference.segment_of(one):
                 self.probe.found[other] = segment

@@ -9,11 +9,12 @@ from typing import Any
 from kinefuse import KinefuseError, Motion, Solution, UnassignedError, read_take, solve, write_take
 from kinefuse.app.cache import cached
 from kinefuse.body.editing import mirrored
+from kinefuse.calibration.suit.assignment import NO_PART
 from kinefuse.files import require_writable, same_file
 from kinefuse.motion_files import is_bvh, load_motion, recording_at, takes_in
 from kinefuse.progress import Progress
 from kinefuse.report import write_page
-from kinefuse.takes.logs.assignment import NO_PART, short_names
+from kinefuse.takes.logs.assignment import short_names
 from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS, MAX_RATE, TIME_UNITS
 from kinefuse.takes.mcap_file import SUFFIX
 

@@ -48,7 +48,7 @@ def complete(tracked: Mapping[str, Array]) -> Array:
             pose[shank] = _shank_under(pose[thigh])
         if foot not in pose:
             pose[foot] = _foot_under(pose[shank])
-        pose[f"{side}_toes"] = pose[foot]
+        pose.setdefault(f"{side}_toes", pose[foot])
     for side, left in zip(SIDES, (1, -1), strict=True):
         upper, lower, hand = (f"{side}_{part}" for part in ("upper_arm", "lower_arm", "hand"))
         if upper not in pose:
@@ -79,9 +79,9 @@ def _hips(tracked: Mapping[str, Array]) -> Array:
 
 
 def _hanging_arm(pose: Mapping[str, Array], left: int) -> Array:
-    """It hangs by its weight unless the trunk lies down, and swings against the leg on its side."""
+    """It swings against its side's leg. It hangs from a trunk that leans forward, and lies by one that leans back."""
     chest = pose["chest"]
-    hanging = _toward_upright(chest, np.pi / 2 * np.clip(-chest[:, 2, 1] * 3, 0, 1))
+    hanging = _toward_upright(chest, np.pi / 2 * np.clip(chest[:, 2, 1] * 3, 0, 1))
     stride = ((pose["left_upper_leg"][..., 2] - pose["right_upper_leg"][..., 2]) * pose["hips"][..., 1]).sum(1)
     return hanging @ about(Y, -left * ARM_SPREAD) @ about(X, left * ARM_SWING * stride)
 

@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from kinefuse.body.skeleton import LENGTHS
+from kinefuse.calibration.suit.postures import NAMED_POSES
 from kinefuse.errors import KinefuseError
 from kinefuse.pipeline import Solution, solve
 from kinefuse.progress import Progress
@@ -103,14 +104,19 @@ def add_performer(parser: argparse.ArgumentParser, height: float | None = None) 
     note = f"a measured length, in place of the learned one: {', '.join(LENGTHS)}"
     add_repeatable(parser, "--length", "NAME=METRES", note, named(float, "NAME=METRES, such as upper_leg=0.42"))
     parser.add_argument(
-        "--flat-floor", action=argparse.BooleanOptionalAction, help="turn it off for stairs, slopes and climbing"
+        "--flat-floor",
+        action=argparse.BooleanOptionalAction,
+        help="turn it off for slopes, climbing and going downstairs",
     )
+    parser.add_argument("--in-place", action="store_true", help="take out the travel, as for a treadmill")
+    parser.add_argument("--pose", choices=NAMED_POSES, help="the pose to calibrate from (default: it is recognised)")
 
 
 def add_solving(parser: argparse.ArgumentParser) -> None:
     """The options that `solved` obeys."""
     parser.add_argument("--live", action="store_true", help="give what the live preview would have shown")
     add_performer(parser)
+    parser.add_argument("--pose-time", type=float, metavar="SECONDS", help="when that pose is held (default: first)")
     parser.add_argument(
         "--filter",
         choices=FILTER_NAMES,
@@ -147,6 +153,9 @@ def solved(take: Take, arguments: argparse.Namespace) -> Solution:
             flat_floor=arguments.flat_floor,
             filter=arguments.filter,
             progress=show,
+            pose=arguments.pose,
+            pose_time=arguments.pose_time,
+            in_place=arguments.in_place,
         )
 
 

@@ -89,13 +89,19 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.no_suit and arguments.n_pose:
             refusal = "No headset is heard, and an N-pose needs one. Start it, or leave out `--n-pose`."
             _await(client, _hears_headset, arguments.wait, refusal)
-            client.calibrate(body, arguments.countdown)
+            client.calibrate(body, arguments.countdown, in_place=arguments.in_place)
         elif arguments.no_suit:
             refusal = "No source has sent anything. Add one with `--plug`, and start it."
             _await(client, lambda status: status.phase is Phase.LIVE, arguments.wait, refusal)
         else:
             client.place(_choose(client, arguments.accept, arguments.wait))
-            client.calibrate(body, arguments.countdown, flat_floor=arguments.flat_floor is not False)
+            client.calibrate(
+                body,
+                arguments.countdown,
+                flat_floor=arguments.flat_floor is not False,
+                pose=arguments.pose,
+                in_place=arguments.in_place,
+            )
         warn(_follow(client, lambda status: status.phase is Phase.LIVE).warnings)
         client.record(output, arguments.countdown, seconds=arguments.seconds)
         _follow(client, lambda status: status.phase is Phase.RECORDING)
@@ -146,8 +152,8 @@ def _await(client: CaptureClient, ready: Callable[[Status], bool], wait: float, 
 
 
 def _follow(client: CaptureClient, done: Callable[[Status], bool]) -> Status:
-    """Pass instructions, and how the systems' alignments fare, on to the performer until `done`."""
-    said, states = "", set[str]()
+    """Pass instructions, new warnings and how the systems' alignments fare on to the performer until `done`."""
+    said, states, warned = "", set[str](), set(client.status.warnings)
     while not done(status := client.status):
         client.check()
         if status.error:
@@ -157,6 +163,9 @@ def _follow(client: CaptureClient, done: Callable[[Status], bool]) -> Status:
         before, states = states, {_state(one) for one in status.systems[1:] if one.partner}
         for state in sorted(states - before):
             say(state)
+        if status.phase.recording:
+            warn(warning for warning in status.warnings if warning not in warned)
+            warned = set(status.warnings)
         time.sleep(POLL)
     return status
 

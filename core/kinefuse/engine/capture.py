@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from kinefuse.alignment.status import SystemStatus
+from kinefuse.alignment.status import SystemStatus, summary
 from kinefuse.arrays import Array
 from kinefuse.body.editing import moved
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import SEGMENTS, Body
-from kinefuse.calibration.suit.npose import reposed, require_hips
+from kinefuse.calibration.suit.model import Calibration
+from kinefuse.calibration.suit.procedure import StartPose, reposed
 from kinefuse.calibration.suit.verdicts import CalibrationError, Verdict
 from kinefuse.engine.live_calibration import LiveCalibration
 from kinefuse.engine.messages import Phase
@@ -27,9 +28,11 @@ from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import Z, about, heading
 from kinefuse.measurements import ImuSamples, OrientationSamples, PoseSamples, Samples
 from kinefuse.plugin import SILENT_AFTER
+from kinefuse.solver import diagnosis
+from kinefuse.solver.live_body import LiveBody
 from kinefuse.solver.options import FALLBACK, WHOLE_BODY, Method
 from kinefuse.solver.solver import Solver
-from kinefuse.sources.systems.traits import SETUP
+from kinefuse.sources.systems.traits import SETUP, SUIT
 from kinefuse.takes.mcap_file import TakeWriter, refuse_existing
 from kinefuse.takes.take import MAX_SECONDS, Take
 from kinefuse.timing.resampling import MAX_GAP, Synchronizer, Ticks
@@ -52,12 +55,13 @@ class Capture:
         self.error: str | None = None
         self.systems = LiveSystems()
         self._setups: dict[str, Any] = {}
-        self._now, self._observed = 0.0, -np.inf
+        self._now, self._observed, self._heard = 0.0, -np.inf, -np.inf  # now; when a system and a tracker last sent
         self._synchronizer = Synchronizer({}, 0)
         self._recent: deque[Samples] = deque()
         self._calibrating: LiveCalibration | None = None
-        self._solver: Solver | None = None
         self._method = Method()
+        self._live = LiveBody(self.systems.graph, None, None, self._method)
+        self._watch, self._ticked = diagnosis.TrackerWatch(()), 0.0
         self._calibration_warnings: tuple[str, ...] = ()
         self._reposing: tuple[str, float] | None = None  # a segment, and when its tracker is calibrated anew
         self._posing: tuple[Body, float] | None = None  # a performer with no suit, and when they stand in an N-pose
@@ -67,6 +71,11 @@ class Capture:
         self._writer: TakeWriter | None = None
         self._take_began = self._flushed = 0.0
         self._length = np.inf  # s of the take
+
+    @property
+    def _solver(self) -> Solver | None:
+        """The suit's, once it is calibrated."""
+        return self._live.solver if self._live.has_suit else None
 
     @property
     def phase(self) -> Phase:
@@ -83,6 +92,11 @@ class Capture:
         return Phase.LIVE if self._solver or observed else Phase.UNCALIBRATED
 
     @property
+    def asked_pose(self) -> str | None:
+        """The pose that the calibration under way was told of."""
+        return self._calibrating.pose.name if self._calibrating else None
+
+    @property
     def seconds(self) -> float:
         """What is left of a countdown, or how long the recording has run."""
         if self._calibrating:
@@ -94,12 +108,22 @@ class Capture:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the calibration and the solver have to say."""
-        return self._calibration_warnings + (self._solver.warnings if self._solver else ())
+        if not (solver := self._solver):
+            return self._calibration_warnings
+        now = list(self._watch.warnings(all_silent=self._now - self._heard > 2 * MAX_GAP))
+        doubts = diagnosis.doubts(solver.uncertainty.sigmas[-1], solver.segments) if solver.uncertainty.sigmas else ()
+        return (
+            *now,
+            *self._calibration_warnings,
+            *solver.remarks,
+            *diagnosis.slips(solver.incidents),
+            *(() if now else doubts),
+        )
 
     @property
     def behind(self) -> bool:
         """Whether there is work for a step that brings no new pose."""
-        return self._solver is not None and self._solver.behind
+        return self._live.solver is not None and self._live.solver.behind
 
     @property
     def setups(self) -> dict[str, Any]:
@@ -117,12 +141,13 @@ class Capture:
 
     def forget(self, system: str) -> None:
         """Align a system anew."""
-        self.systems.forget(system)
+        self.systems.graph.forget(system)
+        self._live.fusion.forget(system)
 
     def system_statuses(self) -> tuple[SystemStatus, ...]:
         """Each system's, placed as the pose is shown."""
-        return self.systems.statuses(
-            self._now, Pose.taking(self._origin * (1, 1, 0), np.zeros(3), about(Z, -self._facing))
+        return summary(
+            self.systems.graph, self._now, Pose.taking(self._origin * (1, 1, 0), np.zeros(3), about(Z, -self._facing))
         )
 
     def place(self, placement: Mapping[str, str]) -> None:
@@ -138,9 +163,9 @@ class Capture:
                 raise KinefuseError(f"Two trackers are set to {segment}. Give one of them another body part.")
         self.placement = dict(placement)
         self._synchronizer = Synchronizer(self.placement, self._now)
-        self._calibrating = self._solver = self._reposing = self.pose = None
+        self._calibrating = self._reposing = self.pose = None
         self._calibration_warnings, self.verdicts = (), {}
-        self.systems.drop_suit()
+        self._begin(None, self._live.given)
 
     def calibrate(
         self,
@@ -149,16 +174,25 @@ class Capture:
         lengths: Mapping[str, float] | None = None,
         flat_floor: bool = True,
         prop: bool = False,
+        pose: str | None = None,
+        in_place: bool = False,
     ) -> None:
-        """Start a calibration. The old one stays in use until the new one succeeds. A `prop` only lies still."""
+        """Start a calibration. The old one stays in use until the new one succeeds. A `prop` only lies still.
+
+        `pose` names the pose that the performer is asked for. With none, it is recognised.
+        """
         self._refuse_while_recording()
         if not self.placement and self.systems.has_devices(self._now):
+            self._method = Method(WHOLE_BODY, flat_floor, in_place)
             self._posing, self.error = (Body(height, lengths or {}), self._after(countdown)), None
             return
-        require_hips(list(self.placement.values()), "Accept a tracker and set its body part to hips.")
-        self._calibrating = LiveCalibration(Body(height, lengths or {}), self._after(countdown), prop=prop)
+        if not self.placement:
+            raise KinefuseError("There is no tracker to calibrate. Accept one and set its body part.")
+        self._calibrating = LiveCalibration(
+            Body(height, lengths or {}), self._after(countdown), StartPose(pose), prop=prop
+        )
         self._reposing = None
-        self._method = Method(FALLBACK if prop else WHOLE_BODY, flat_floor)
+        self._method = Method(FALLBACK if prop else WHOLE_BODY, flat_floor, in_place)
         self.error = None
 
     def recalibrate(self, segment: str, countdown: float) -> None:
@@ -204,19 +238,23 @@ class Capture:
         """Take in what arrived by the time `now`."""
         self._now = now
         self._recent.extend(measurements)
-        while self._recent and self._recent[0].time[-1] < now - 4 * MAX_GAP:
+        while self._recent and self._recent[0].time[-1] < now - 8 * MAX_GAP:
             self._recent.popleft()
         try:
             self._write(measurements)
             for samples in measurements:
                 if isinstance(samples, ImuSamples | OrientationSamples):
                     self._synchronizer.add(samples)
-                elif isinstance(samples, PoseSamples):
-                    self.systems.add(samples, now)
-                if samples.source not in self.placement:
+                elif isinstance(samples, PoseSamples) and samples.system != SUIT:
+                    self.systems.graph.add(samples, now)
+                if samples.source in self.placement:
+                    self._heard = now
+                else:
                     self._observed = now
-            self._solve(self._synchronizer.ready(at_least=SOLVED_TOGETHER))
-            self._mix()
+            ticks = self._synchronizer.ready(at_least=SOLVED_TOGETHER)
+            self._solve(ticks)
+            self._calibrate(ticks)
+            self._align()
             self._begin_recording()
         except KinefuseError as error:
             kept = " The take keeps what was recorded until now." if self._writer else ""
@@ -228,45 +266,60 @@ class Capture:
             except KinefuseError:
                 return  # a full disk refuses the take's index too, and the take is readable without one
 
-    def _solve(self, ticks: Ticks | None) -> None:
-        if ticks and self._solver and self.pose:
-            at = None
-            if self._reposing and self._now >= self._reposing[1]:
-                calibration = reposed(self._solver.calibration_now(), self._reposing[0])
-                self._solver, at = Solver(calibration, self._solver.body, self._solver.method), self.pose.root[0]
-                self.verdicts[self._reposing[0]], self._reposing = Verdict.GOOD, None
-                self.systems.drop_suit()
-            self._solver.add(ticks)
-            self._show(self.systems.with_suit(self._solver.advance(hurry=True), self._solver, self._now), at)
-        elif self._solver:
-            self._solver.catch_up()
-        if self._calibrating:
-            if ticks:
-                self._calibrating.add(ticks)
-            if result := self._calibrating.result(self._now):
-                calibrated, since = result
-                self._solver = Solver(calibrated.calibration, self._calibrating.body, self._method)
-                self._calibrating, self._origin, self._facing = None, np.zeros(3), 0.0
-                self._calibration_warnings, self.verdicts = tuple(calibrated.warnings), calibrated.verdicts
-                self.systems.drop_suit()
-                self._solver.add(since)
-                self._show(self._solver.advance()[-1:])
+    def _begin(self, calibration: Calibration | None, body: Body | None, method: Method | None = None) -> None:
+        self._live = LiveBody(self.systems.graph, calibration, body, method or self._method)
+        self._watch, self._ticked = diagnosis.TrackerWatch(calibration.segments if calibration else ()), self._now
 
-    def _mix(self) -> None:
+    def _solve(self, ticks: Ticks | None) -> None:
+        at = None
+        if not (solver := self._solver):
+            ticks = self._live.ticks_due(self._now)
+        elif ticks:
+            self._ticked = self._now
+            self._watch.add(ticks.of(solver.segments))
+            if self._reposing and self._now >= self._reposing[1] and self.pose:
+                self._begin(reposed(solver.calibration_now(), self._reposing[0]), solver.body, solver.method)
+                self.verdicts[self._reposing[0]], self._reposing, at = Verdict.GOOD, None, self.pose.root[0]
+        elif self._live.fusion.systems and self._now - self._ticked > MAX_GAP:  # other systems carry the body on
+            ticks = self._synchronizer.until(self._now - LEAD_IN)
+        if ticks and (motion := self._live.advance(ticks, hurry=True)):
+            self._show(motion[-1:], at)
+        elif self._live.solver:
+            self._live.solver.catch_up()
+
+    def _calibrate(self, ticks: Ticks | None) -> None:
         if self._posing and self._now >= self._posing[1]:
             body, self._posing = self._posing[0], None
             self.systems.strike_pose(body, self._now)
-        if pose := self.systems.step(self._now):
-            self._show(pose)
+            self._begin(None, body)
+        if self._calibrating and ticks:
+            self._calibrating.add(ticks)
+        if self._calibrating and (result := self._calibrating.result(self._now)):
+            calibrated, since = result
+            self._begin(calibrated.calibration, self._calibrating.body)
+            self._calibrating, self._origin, self._facing = None, np.zeros(3), 0.0
+            self._calibration_warnings, self.verdicts = tuple(calibrated.warnings), calibrated.verdicts
+            if motion := self._live.advance(since):
+                self._show(motion[-1:])
+
+    def _align(self) -> None:
+        """Work on the alignments for a moment."""
+        graph = self.systems.graph
+        if graph.systems:
+            frames = graph.frames
+            graph.work(self._now)
+            if graph.frames is not frames:
+                self._live.plan(self._now)
 
     def _begin_recording(self) -> None:
         if not self._planned or self._now < self._planned[1]:
             return
-        body = self.systems.body
+        body = self._live.given
         about, began = Take((), self.placement, body.height if body else None, setups=self.setups), self._now
         if self._solver:
             calibration = self._solver.calibration_now().turned(-self._facing)
-            if self._now - (began := calibration.time) > 3 * MAX_GAP:
+            began = calibration.time
+            if self._now - self._heard > 3 * MAX_GAP:
                 raise KinefuseError("The trackers are silent. Check their batteries and the Wi-Fi, then record again.")
             body, flat_floor = self._solver.body, self._solver.method.flat_floor
             about = replace(about, height=body.height, lengths=body.lengths, flat_floor=flat_floor)

@@ -89,11 +89,28 @@ class CaptureClient:
         self._call(capture, "place", placement=dict(placement))
 
     def calibrate(
-        self, body: Body, countdown: float, capture: str = MAIN, *, flat_floor: bool = True, prop: bool = False
+        self,
+        body: Body,
+        countdown: float,
+        capture: str = MAIN,
+        *,
+        flat_floor: bool = True,
+        prop: bool = False,
+        pose: str | None = None,
+        in_place: bool = False,
     ) -> None:
-        """Start a calibration after `countdown` seconds."""
+        """Start a calibration after `countdown` seconds. With no `pose`, the one that is struck is recognised."""
         size = {"height": body.height, "lengths": dict(body.lengths)}
-        self._call(capture, "calibrate", countdown=countdown, flat_floor=flat_floor, prop=prop, **size)
+        self._call(
+            capture,
+            "calibrate",
+            countdown=countdown,
+            flat_floor=flat_floor,
+            prop=prop,
+            pose=pose,
+            in_place=in_place,
+            **size,
+        )
 
     def recalibrate(self, segment: str, countdown: float, capture: str = MAIN) -> None:
         """Take one tracker's mounting anew from an N-pose, after `countdown` seconds."""

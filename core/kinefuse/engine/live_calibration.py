@@ -1,7 +1,7 @@
-"""Guide a live calibration: a countdown, the N-pose, then a few steps."""
+"""Guide a live calibration: a countdown, a pose that is held, then a few steps."""
 
 from kinefuse.body.skeleton import Body
-from kinefuse.calibration.suit.npose import WALK_SECONDS, Calibrated, calibrate
+from kinefuse.calibration.suit.procedure import WALK_SECONDS, Calibrated, StartPose, calibrate, calibrate_prop
 from kinefuse.calibration.suit.stillness import first_stillness, moving, never_still
 from kinefuse.engine.messages import Phase
 from kinefuse.errors import KinefuseError
@@ -16,8 +16,8 @@ CHECK_INTERVAL = 0.2  # s
 class LiveCalibration:
     """Collects ticks until they hold what `calibrate` needs."""
 
-    def __init__(self, body: Body, begins: float, *, prop: bool) -> None:
-        self.body, self._prop = body, prop
+    def __init__(self, body: Body, begins: float, pose: StartPose, *, prop: bool) -> None:
+        self.body, self.pose, self._prop = body, pose, prop
         self.begins = begins
         self._ticks: Ticks | None = None
         self._next_check = begins
@@ -52,7 +52,10 @@ class LiveCalibration:
             return None
         if not (self._prop or self._walked(ticks, still, now)):
             return None
-        calibrated = calibrate(ticks, still, self.body, prop=self._prop)
+        if self._prop:
+            calibrated = calibrate_prop(ticks, slice(still.start, min(still.stop, len(ticks) - 1)))
+        else:
+            calibrated = calibrate(ticks[still.start :], self.body, self.pose, from_start=False)
         return calibrated, ticks[ticks.index_at(calibrated.calibration.time) + 1 :]
 
     def _walked(self, ticks: Ticks, still: slice, now: float) -> bool:

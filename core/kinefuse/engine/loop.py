@@ -108,6 +108,7 @@ class Studio:
                 {key: status for key, status in plugs.items() if self._plugs[key][1] is capture},
                 capture.system_statuses(),
                 capture.systems.stored(),
+                capture.asked_pose,
             )
             for name, capture in self.captures.items()
         }

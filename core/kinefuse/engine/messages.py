@@ -11,13 +11,14 @@ from kinefuse.plugin import PlugStatus, TrackerStatus
 
 # The capture that is always there. Others, for a second performer or a prop, have any other one-word name.
 MAIN = "main"
+POSE_WORDS = {"n": "N-pose", "t": "T-pose", "a": "A-pose", "seated": "Sit"}
 
 
 class Phase(StrEnum):
     """What the capture is doing, and so what the performer should do."""
 
     UNCALIBRATED = "uncalibrated"
-    GET_READY = "get_ready"  # the countdown to the N-pose
+    GET_READY = "get_ready"  # the countdown to the pose
     STAND_STILL = "stand_still"
     WALK = "walk"
     LIVE = "live"
@@ -49,13 +50,14 @@ class Status:
     plugs: dict[str, PlugStatus] = field(default_factory=dict)  # this capture's, with their trackers left out
     systems: tuple[SystemStatus, ...] = ()  # none while there is only a suit
     arrangement: dict[str, Any] = field(default_factory=dict)  # to be stored, and handed to `arrange` the next time
+    pose: str | None = None  # the one that a calibration asks for, if it is not the N-pose
 
     @property
     def instruction(self) -> str:
         """What to tell the performer, in words few enough to read from across the room."""
         count = int(np.ceil(self.seconds))
         return {
-            Phase.GET_READY: f"N-pose in {count}",
+            Phase.GET_READY: f"{POSE_WORDS[self.pose or 'n']} in {count}",
             Phase.STAND_STILL: "Stand still",
             Phase.WALK: "Walk forward",
             Phase.RECORD_SOON: f"Recording in {count}",

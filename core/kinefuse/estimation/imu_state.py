@@ -16,10 +16,12 @@ GYRO_SCALE = slice(12, 15)
 ACCEL_BIAS = slice(15, 18)
 ACCEL_SCALE = slice(18, 21)
 ACCEL_LAG = slice(21, 22)  # s by which the accelerometer's samples are older than the gyro's
+DELAY = ACCEL_LAG  # in the block of a system's frame: s by which its stamps are late
 MOUNT = slice(22, 25)  # its error is a small turn in the segment's axes
 LEVER_ARM = slice(25, 28)  # from the segment's pivot to the sensor, in the sensor's axes
 BONE_VECTOR = slice(28, 31)  # from the parent's pivot to this one, in the axes of the parent's sensor
-SIZE = 31
+SPIN = slice(31, 34)  # rad/s in the world's axes; it turns a segment that no gyro turns
+SIZE = 34
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,14 @@ class ImuState:
 
     def __getitem__(self, index: int | slice | Array | None) -> "ImuState":
         return ImuState(self.attitude[index], self.mount[index], self.values[index])
+
+    def blocks(self, index: slice) -> "ImuState":
+        """Some of the blocks."""
+        return ImuState(self.attitude[..., index, :, :], self.mount[..., index, :, :], self.values[..., index, :])
+
+    def copy(self) -> "ImuState":
+        """One whose arrays may be changed."""
+        return ImuState(self.attitude.copy(), self.mount.copy(), self.values.copy())
 
     def corrected(self, error: Array) -> "ImuState":
         """The state with `error` (..., trackers, SIZE) added."""

@@ -10,12 +10,12 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from kinefuse.arrays import Array
+from kinefuse.body.from_joints import frame_of
 from kinefuse.body.skeleton import MAX_HEIGHT, MIN_HEIGHT
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import X, Z, about, cross, length, unit
 from kinefuse.markers.layout import MarkerCluster
 from kinefuse.markers.rigid_fit import finite_median
-from kinefuse.posing.targets import frame_of
 
 _CLUSTERS = {
     "pelvis": "LASI RASI LPSI RPSI SACR",

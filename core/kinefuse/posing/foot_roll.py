@@ -10,6 +10,7 @@ from kinefuse.timing.resampling import RATE, STEP
 PUSH_OFF = 0.15  # rad by which a foot that is free points further down than square to its shank
 TURN_BACK = (0.1, 2.0)  # s in which a foot comes to face as its shank does: in the air, and planted
 MAX_TWIST = 0.45  # rad between them
+LOWEST_STEP = 0.1  # m; a planted foot that is lower belongs on a flat floor
 SETTLING = 0.05  # s in which a foot goes flat
 TOUCHING = (0.012, 0.3)  # m above the ground and m/s at which a ball is unlikely to be planted
 
@@ -27,7 +28,9 @@ class FootRoll:
     def apply(self, rotations: Array, ankles: Array, holds: Array, contacts: Array) -> None:
         """Correct feet and toes in `rotations`, and their `contacts`. `holds` (ticks, side) says which are pinned."""
         soles = ankles[:, :, None] + rotate(rotations[:, FEET][:, :, None], self._body.sole)
-        ground = np.zeros_like(holds) if self._flat_floor else self._last_ground(soles[..., 2].min(2), holds)
+        ground = self._last_ground(soles[..., 2].min(2), holds)
+        if self._flat_floor:  # a heel that is raised looks like a low step
+            ground *= np.clip(ground / LOWEST_STEP * 4 - 4, 0, 1)
         if self._guessed.any():
             feet = self._rolled(rotations, ankles[..., 2] - ground, holds)
             rotations[:, FEET[self._guessed]] = feet[:, self._guessed]

@@ -51,7 +51,7 @@ class LegOdometry:
             contacts = grounded[:, None] * low * np.exp(-speed_squared / CONTACT_SPEED**2)
         velocities = np.full((len(points), 3, 3), np.nan)
         velocities[:, 0] = velocity
-        return Travel(velocities, contacts)
+        return Travel(velocities, contacts, np.full((len(points), 5, 3), np.nan))
 
     def _filter(self, accel: Array, noise: Array, relative: Array, low: Array) -> tuple[Array, Array, Array, Array]:
         count = len(relative)

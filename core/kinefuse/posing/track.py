@@ -14,6 +14,7 @@ class Travel:
 
     velocities: Array  # (ticks, root | left ankle | right ankle, 3) m/s; NaN where unknown
     contacts: Array  # (ticks, contacts) from 0 to 1
+    places: Array  # (ticks, root | left ankle | right ankle | left wrist | right wrist, 3) m; NaN where unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Track:
         return len(self.time)
 
     def __getitem__(self, span: slice) -> "Track":
-        travel = self.travel and Travel(self.travel.velocities[span], self.travel.contacts[span])
+        travel = self.travel and Travel(*(part[span] for part in vars(self.travel).values()))
         return Track(self.segments, self.time[span], self.rotations[span], self.trusted[span], travel)
 
 
@@ -44,7 +45,5 @@ def joined(tracks: Sequence[Track]) -> Track:
         np.concatenate([track.time for track in tracks]),
         np.concatenate([track.rotations for track in tracks]),
         np.concatenate([track.trusted for track in tracks]),
-        Travel(np.concatenate([one.velocities for one in travels]), np.concatenate([one.contacts for one in travels]))
-        if travels
-        else None,
+        Travel(*map(np.concatenate, zip(*(vars(one).values() for one in travels), strict=True))) if travels else None,
     )

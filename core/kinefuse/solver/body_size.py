@@ -36,7 +36,9 @@ def learned_body(tree: KinematicTree, state: ImuState, *, height_known: bool) ->
 
 def scaled(track: Track, size: float) -> Track:
     """The `track` of a performer who is `size` times as large as the body that will show it."""
-    if abs(size - 1) < MISFIT:
+    if abs(size - 1) < MISFIT or not track.travel:
         return track
     scale = np.clip(size, 1 - MISFIT, 1 + MISFIT) / size
-    return replace(track, travel=track.travel and replace(track.travel, velocities=track.travel.velocities * scale))
+    # The size may change from call to call, so the path comes from the velocities. Heights scale from the floor.
+    places = track.travel.places * (np.nan, np.nan, scale)
+    return replace(track, travel=replace(track.travel, velocities=track.travel.velocities * scale, places=places))

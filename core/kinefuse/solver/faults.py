@@ -12,7 +12,7 @@ from enum import StrEnum
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.estimation.imu_state import ATTITUDE, GYRO_BIAS, LEVER_ARM, POSITION, SIZE, VELOCITY, ImuState
+from kinefuse.estimation.imu_state import ATTITUDE, GYRO_BIAS, LEVER_ARM, POSITION, VELOCITY, ImuState
 from kinefuse.estimation.strapdown import Propagation
 from kinefuse.geometry.rotations import IDENTITY, Z, kabsch, length, rotate, to_rotvec
 from kinefuse.measurements import GRAVITY
@@ -22,11 +22,11 @@ from kinefuse.solver.prior import remounting
 from kinefuse.solver.updaters.hinges import HingeUpdater
 from kinefuse.solver.updaters.joints import JointUpdater
 
-QUARANTINE, LONGEST_QUARANTINE = 8, 64  # updates
+QUARANTINE, LONGEST_QUARANTINE = 0.8, 6.4  # s
 BACKOFF = 1.5  # s; a tracker that fails again so soon gets a quarantine twice as long
-GRACE = 30  # updates after bad samples in which a disagreement is put down to them, and not to the strap
-RELEARNING = 40  # updates in which a strap's new place is learned, and it is not suspected again
-SUSPICION = 20.0  # s after which a strap at a crooked hinge that has not been seen to turn is cleared
+GRACE = 6.0  # s after bad samples in which a disagreement is put down to them, and not to the strap
+RELEARNING = 4.0  # s in which a strap's new place is learned, and it is not suspected again
+SUSPICION = 20.0  # s after which a strap that has not been seen to turn is cleared
 BAD_SAMPLES = 0.1  # rad of sampling error, or ten times that in m/s
 VIOLENT = 18.0  # rad/s
 JOINT_SPEED_NOISE = 0.04  # m/s
@@ -58,21 +58,28 @@ class Incident:
 class FaultMonitor:
     """Which trackers the filter believes."""
 
-    def __init__(self, tree: KinematicTree, has_accel: Array, parameters: Parameters) -> None:
+    def __init__(
+        self, tree: KinematicTree, has_accel: Array, free: Array, interval: float, parameters: Parameters
+    ) -> None:
+        """`free` segments have no tracker. Updates come every `interval` seconds."""
+        self._free, self._interval = free, interval
         self._tree, self.has_accel, self._parameters = tree, has_accel, parameters
         count = len(has_accel)
         self.oriented = np.ones(count, bool)  # the attitude is known
         self.joint_residuals = np.zeros(count)  # of each tracker's joint to the one above, lately
         self.incidents: list[Incident] = []
         self._hinge_residuals = np.zeros(count)
-        self._quarantined_for, self._grace, self._relearning = np.zeros((3, count), int)
+        self._quarantined_for = np.zeros(count)
+        # A start in mid-stride is as rough as one after bad samples.
+        self._grace, self._relearning = np.full(count, GRACE), np.full(count, 1.0)
         self._suspect_strap, self._was_silent = np.zeros((2, count), bool)
-        self._suspects: dict[int, tuple[Array, float]] = {}  # at a crooked hinge: each one's mount then, and the time
-        self._quarantine = np.full(count, QUARANTINE)  # updates that each tracker's quarantine lasts
+        # The straps that may have slipped: each one's mount then, and the time.
+        self._suspects: dict[int, tuple[Array, float]] = {}
+        self._quarantine = np.full(count, QUARANTINE)  # s that each tracker's quarantine lasts
         self._found_at = np.full(count, -np.inf)
         self._lost_at = np.zeros(count)
         # For each recent update: the sensors' mean velocity, and their attitudes' mean rate of change.
-        self._recent: deque[tuple[Array, Array]] = deque(maxlen=QUARANTINE)
+        self._recent: deque[tuple[Array, Array]] = deque(maxlen=round(QUARANTINE / interval))
 
     @property
     def positioned(self) -> Array:
@@ -93,19 +100,21 @@ class FaultMonitor:
                 (propagation.attitude[-1] - propagation.attitude[0]) / seconds,
             )
         )
-        spoiled = ~present | (turn > self._parameters.lost_attitude_sigma)
+        present = present | self._free
+        spoiled = ~present | ((turn > self._parameters.lost_attitude_sigma) & ~self._free)
         self._lose(spoiled, time - seconds)
-        self._quarantined_for = np.where(spoiled | self.oriented, 0, self._quarantined_for + 1)
+        self._quarantined_for = np.where(spoiled | self.oriented, 0, self._quarantined_for + seconds)
         bad = ~present | (turn > BAD_SAMPLES) | (speed > 10 * BAD_SAMPLES) | (length(propagation.rate).max(0) > VIOLENT)
-        self._grace = np.where(bad, GRACE, self._grace - 1)
+        self._grace = np.where(bad, GRACE, self._grace - seconds)
         self._was_silent = (self._was_silent | ~present) & ~self.oriented
-        self._relearning -= 1
+        self._relearning -= seconds
 
     def check_joints(self, joints: JointUpdater, residuals: Array, time: float) -> bool:
         """Take out the tracker to blame, if a joint is torn or has long been apart. Says whether one was."""
         lately = np.sqrt(
             self.joint_residuals[joints.lower] ** 2
-            + (residuals**2 - self.joint_residuals[joints.lower] ** 2) / self._parameters.joint_fault_updates
+            + (residuals**2 - self.joint_residuals[joints.lower] ** 2)
+            * (self._interval / self._parameters.joint_fault_seconds)
         )
         self.joint_residuals[joints.lower] = lately
         learning = (self._relearning[joints.lower] > 0) | (self._relearning[joints.upper] > 0)
@@ -129,21 +138,27 @@ class FaultMonitor:
     def check_hinges(self, hinges: HingeUpdater, residuals: Array, state: ImuState, time: float) -> list[Array]:
         """Noise columns that free both straps at a hinge that stays crooked. Its movement tells which one turned."""
         worst = np.zeros(len(self._hinge_residuals))
-        np.maximum.at(worst, hinges.lower, residuals / hinges.sigmas)
-        self._hinge_residuals += (worst - self._hinge_residuals) / self._parameters.hinge_fault_updates
+        np.maximum.at(worst, hinges.lower, residuals)
+        self._hinge_residuals += (worst - self._hinge_residuals) * (
+            self._interval / self._parameters.hinge_fault_seconds
+        )
         noise_columns = []
         for upper, lower in sorted(set(zip(hinges.upper.tolist(), hinges.lower.tolist(), strict=True))):
             if self._hinge_residuals[lower] > self._parameters.hinge_fault and self._relearning[lower] <= 0:
+                if (self._grace[[upper, lower]] > 0).any():
+                    continue
                 self._hinge_residuals[lower], self._relearning[[upper, lower]] = 0, RELEARNING
                 for tracker in (upper, lower):
                     noise_columns += self._freed(tracker, state)
-                    self._suspects[tracker] = state.mount[tracker], time
-        for tracker, (mount, since) in list(self._suspects.items()):
-            if length(to_rotvec(mount.T @ state.mount[tracker])) > self._parameters.slip_sigma / 2:
-                self._note(tracker, Fault.SLIPPED, since, time)
-                del self._suspects[tracker]
-            elif time - since > SUSPICION:
-                del self._suspects[tracker]
+                    self._suspects[tracker] = state.mount[tracker].copy(), time
+        turns = {one: length(to_rotvec(mount.T @ state.mount[one])) for one, (mount, _) in self._suspects.items()}
+        turns = {one: turn for one, turn in turns.items() if time - self._suspects[one][1] > RELEARNING}
+        cleared = {one for one, (_, since) in self._suspects.items() if time - since > SUSPICION}
+        if turns and turns[culprit := max(turns, key=turns.__getitem__)] > self._parameters.slip_sigma / 2:
+            self._note(culprit, Fault.SLIPPED, self._suspects[culprit][1], time)
+            # Its neighbours' mountings give way too, until its own is learned.
+            cleared |= {culprit, self._tree.parents[culprit], *np.flatnonzero(self._tree.parents == culprit)}
+        self._suspects = {one: suspect for one, suspect in self._suspects.items() if one not in cleared}
         return noise_columns
 
     def _freed(self, tracker: int, state: ImuState) -> list[Array]:
@@ -155,39 +170,44 @@ class FaultMonitor:
         )
         return [*self._parameters.slip_sigma * remounting(self._tree, state, tracker), *shifts]
 
-    def readmit(self, state: ImuState, seconds: float, time: float) -> tuple[ImuState, Array, list[Array]]:
-        """Bring back the trackers whose quarantine is over. Gives the new state, and the process noise to add."""
-        variances, noise_columns = np.zeros((len(self.oriented), SIZE)), []
-        done = ~self.oriented & (self._quarantined_for >= np.where(self.has_accel, self._quarantine, 1))
-        for tracker in np.flatnonzero(done).tolist():
-            state = ImuState(state.attitude.copy(), state.mount, state.values.copy())
-            variances[tracker, ATTITUDE] = self._find(tracker, state, seconds) ** 2
+    def readmit(self, state: ImuState, noise: Array, seconds: float, time: float, *, observed: bool) -> list[Array]:
+        """Bring back the trackers whose quarantine is over, in `state` and its `noise`. Gives further noise columns.
+
+        Where the body is `observed` by other systems, a silent tracker's segment has not stood still meanwhile.
+        """
+        noise_columns = []
+        done = ~self.oriented & (self._quarantined_for > np.where(self.has_accel, self._quarantine, 0) - seconds / 2)
+        for tracker in np.flatnonzero(done & (self._quarantined_for > 0)).tolist():
+            segments = state.blocks(slice(len(done)))
+            noise[tracker, ATTITUDE] += self._find(tracker, segments, seconds, observed=observed) ** 2
             if self.has_accel[tracker]:
-                variances[tracker, VELOCITY] = variances[tracker, POSITION] = UNKNOWN**2
+                noise[tracker, VELOCITY] = noise[tracker, POSITION] = UNKNOWN**2
             self.oriented[tracker], self._found_at[tracker] = True, time
             self._note(tracker, Fault.RECOVERED, self._lost_at[tracker], time)
             if self._suspect_strap[tracker] and self._relearning[tracker] <= 0:
                 self._relearning[tracker] = RELEARNING
                 noise_columns += self._freed(tracker, state)
-                self._note(tracker, Fault.SLIPPED, self._lost_at[tracker], time)
+                self._suspects[tracker] = state.mount[tracker].copy(), self._lost_at[tracker]
             self._suspect_strap[tracker] = self._was_silent[tracker] = False
-        return state, variances, noise_columns
+        return noise_columns
 
     def _lose(self, trackers: Array, time: float) -> None:
         self._lost_at[trackers & self.oriented] = time
         self.oriented = self.oriented & ~trackers
 
-    def _find(self, tracker: int, state: ImuState, seconds: float) -> Array:
+    def _find(self, tracker: int, state: ImuState, seconds: float, *, observed: bool) -> Array:
         """Correct one tracker in `state` and in the recent past. Gives the sigmas of its attitude."""
         if not self.has_accel[tracker]:
             return np.array([0, 0, HEADING_SIGMA / 4])
         alone, neighbour = not self.positioned.any(), self._tree.nearest(self.positioned)[tracker]
         # With nothing else to go by, a tracker that missed some of its turns faces as its neighbour does.
         poses = state.attitude @ state.mount
-        guess = poses[neighbour] @ poses[tracker].T if self._was_silent[tracker] and not alone else IDENTITY
+        guess = (
+            poses[neighbour] @ poses[tracker].T if self._was_silent[tracker] and not (alone or observed) else IDENTITY
+        )
 
         velocity, turning = (np.array(part) for part in zip(*self._recent, strict=True))
-        fall = GRAVITY * Z * ((np.arange(QUARANTINE) + 0.5 - QUARANTINE) * seconds)[:, None]
+        fall = GRAVITY * Z * ((np.arange(len(velocity)) + 0.5 - len(velocity)) * seconds)[:, None]
         gap = self._tree.closure(np.array([tracker]), np.array([neighbour]))
         lever_arms = self._tree.lever_arms(gap, state)
         own = velocity[:, tracker] + rotate(turning[:, tracker], lever_arms[0, tracker]) + fall

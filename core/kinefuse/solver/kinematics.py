@@ -1,8 +1,4 @@
-"""The tracked segments as a tree of ball joints, and points on it as functions of the filter's state.
-
-Where segments between two trackers have none, they share the bend, and act nearly as one joint somewhere along
-them. That place is the lower segment's pivot. For direct neighbours, the pivot is simply their joint.
-"""
+"""Points on the body as functions of the filter's state."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,20 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.body.skeleton import INDEX, JOINTS, PARENTS, Body, part_of, tracked_ancestor
+from kinefuse.body.segment_tree import STIFF, SegmentTree
+from kinefuse.body.skeleton import INDEX, JOINTS, Body
 from kinefuse.estimation.imu_state import ATTITUDE, BONE_VECTOR, LEVER_ARM, MOUNT, SIZE, ImuState
 from kinefuse.geometry.rotations import IDENTITY, inverse, length, rotate, skew
-
-# For an untracked segment between two trackers: how much of their bend it makes, and how far it strays, in radians.
-_GAPS = {
-    "spine": (1 / 3, 0.04),
-    "mid_spine": (2 / 3, 0.04),
-    "chest": (1, 0.1),
-    "neck": (0.5, 0.1),
-    "shoulder": (0, 0.12),
-}
-_LIMB = (0.5, 0.6)
-_STIFF = 0.06  # m of gap below which a pivot is still its segment's joint, near enough
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,36 +24,17 @@ class Points:
         return Points(self.pivots[index], self.bone_vectors[index], self.offsets[index])
 
 
-class KinematicTree:
-    """Trackers are numbered as in `segments`, where parents come before their children."""
+class KinematicTree(SegmentTree):
+    """The segments that are in the state. One with no IMU has a pretended sensor at its pivot, in its own axes."""
 
     def __init__(self, segments: Sequence[str], body: Body) -> None:
-        self.segments, self.body = tuple(segments), body
+        super().__init__(segments, body)
         count = len(segments)
-        self.parents = np.zeros(count, int)  # the first tracker stands in as its own parent
-        self.bone_vectors = np.zeros((count, 3))  # in the parent segment's axes
-        self.joints = np.zeros((count, 3))  # from each pivot to its segment's own joint
-        self.gaps = np.zeros(count)  # metres by which the untracked segments above each one may bend away
-        self.paths = np.zeros((count, count))  # [k, m]: whether bone vector m lies on the way from the root to k
-        for index, segment in enumerate(segments[1:], 1):
-            above = tracked_ancestor(segment, segments)
-            assert above is not None
-            parent = self.parents[index] = self.segments.index(above)
-            self.bone_vectors[index] = self.joints[parent]
-            joint = INDEX[segment]
-            while joint != INDEX[above]:
-                bone, joint = body.offsets[joint], PARENTS[joint]
-                share, freedom = (0, 0) if joint == INDEX[above] else _GAPS.get(part_of(JOINTS[joint].name), _LIMB)
-                self.bone_vectors[index] += (1 - share) * bone
-                self.joints[index] += share * bone
-                self.gaps[index] += freedom * length(bone)
-            self.paths[index] = self.paths[parent]
-            self.paths[index, index] = 1
         self._children = np.eye(count)[self.parents]  # [m, k]: whether k is m's parent
         self._apart = np.abs(self.paths[:, None] - self.paths).sum(2)
         # The trackers whose bone vectors are the long bones of the limbs.
-        self.bones = np.array([part_of(self.segments[parent]).endswith(("arm", "leg")) for parent in self.parents])
-        self.bones &= (self.gaps == 0) & (np.arange(count) > 0) & (self.gaps[self.parents] < _STIFF)
+        self.bones = np.array([part.endswith(("arm", "leg")) for part in self.parts[self.parents]])
+        self.bones &= (self.gaps == 0) & (np.arange(count) > 0) & (self.gaps[self.parents] < STIFF)
 
     def size(self, state: ImuState) -> Array:
         """(...): how much longer the limbs have turned out than the body's proportions say."""
@@ -84,6 +51,13 @@ class KinematicTree:
         carriers, own = self.nearest(positioned)[holders], np.eye(len(self.segments))
         held = own[holders, :, None] * (offsets + self.joints[holders])[:, None]
         return Points(own[carriers], self.paths[holders] - self.paths[carriers], held)
+
+    def holder(self, segment: str) -> tuple[int, Array] | None:
+        """The segment in the state that carries a joint, and the joint's offset on it. None if there is no such."""
+        if segment in self.segments:
+            return self.segments.index(segment), np.zeros(3)
+        above = JOINTS[INDEX[segment]].parent
+        return (self.segments.index(above), self.body.offsets[INDEX[segment]]) if above in self.segments else None
 
     def closure(self, lower: Array, upper: Array) -> Points:
         """Where each `lower` sensor places the body, less where the `upper` one does. It should be zero."""

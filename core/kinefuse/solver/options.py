@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from kinefuse.errors import KinefuseError
 from kinefuse.estimation.orientation import FILTERS
-from kinefuse.timing.resampling import Ticks
 
 WHOLE_BODY = "body"
 FALLBACK = "vqf"  # the best of the filters for one tracker
@@ -21,11 +20,8 @@ class Method:
 
     filter: str = WHOLE_BODY  # or a filter for each tracker alone
     flat_floor: bool = True
+    in_place: bool = False  # as on a treadmill
 
     def __post_init__(self) -> None:
         if self.filter not in FILTER_NAMES:
             raise KinefuseError(f"{self.filter!r} is no filter. Use one of: {', '.join(FILTER_NAMES)}.")
-
-    def filter_for(self, ticks: Ticks) -> str:
-        """The filter to use. With no acceleration from any tracker, the joints have nothing to tell."""
-        return FALLBACK if self.filter == WHOLE_BODY and not ticks.has_accel.any() else self.filter

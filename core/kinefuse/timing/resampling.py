@@ -61,6 +61,15 @@ class Ticks:
         per_tracker = {name: getattr(self, name)[keep] for name in _PER_TRACKER}
         return self._with(segments=tuple(segments), **per_tick, **per_tracker)
 
+    def padded(self, segments: Sequence[str]) -> "Ticks":
+        """The same ticks for `segments`. Those that have no tracker here are silent, and have no accelerometer."""
+        if not (more := [segment for segment in segments if segment not in self.segments]):
+            return self.of(segments)
+        none = silence(self.time, more)
+        per_tick = {name: np.concatenate([getattr(self, name), getattr(none, name)], 1) for name in _PER_TICK}
+        per_tracker = {name: np.concatenate([getattr(self, name), getattr(none, name)]) for name in _PER_TRACKER}
+        return self._with(segments=(*self.segments, *more), **per_tick, **per_tracker).of(segments)
+
     def then(self, *later: "Ticks") -> "Ticks":
         """These ticks followed by `later` ones."""
         parts = (self, *later)
@@ -79,6 +88,13 @@ class Ticks:
 
 _PER_TICK = ("gyro", "accel", "present", "clipped", "spacing")
 _PER_TRACKER = ("fused", "has_accel", "gyro_noise")
+
+
+def silence(time: Array, segments: Sequence[str] = ()) -> Ticks:
+    """Ticks in which nothing is heard."""
+    shape, no = (len(time), len(segments)), np.zeros(len(segments), bool)
+    signals = np.zeros((*shape, 3)), np.zeros((*shape, 3)), np.zeros(shape, bool), np.zeros((*shape, 6), bool)
+    return Ticks(tuple(segments), time, *signals, np.zeros(shape, np.float32), no, no, np.zeros(len(segments)))
 
 
 class Synchronizer:

@@ -123,6 +123,31 @@ def tracked(take: Take, setup: Setup | None = None, progress: Progress = unheard
     return replace(take, observations=(*observations, *poses), setups=setups), warnings
 
 
+def with_tags_tracked(take: Take, *, live: bool) -> Take:
+    """The take with poses for its tagged bodies, if it holds their sightings and lacks those. `live` is causal."""
+    if not (isinstance(stored := take.setups.get(SYSTEM), Mapping) and stored.get("bodies")):
+        return take
+    setup, sources = setup_of(take), {one.source for one in take.observations}
+    seen = {one.source.partition("/")[2] for one in take.observations if isinstance(one, Sightings)}
+    tracker = SetupTracker(setup)
+    lacking = [
+        name
+        for name, body in setup.bodies.items()
+        if tracker.source(name) not in sources and seen & {tag.name for tag in body.tags}
+    ]
+    if not lacking:
+        return take
+    if not live:
+        take, warnings = tracked(take, setup)
+        return replace(take, warnings=(*take.warnings, *warnings))
+    found: dict[str, list[PoseEstimate]] = {name: [] for name in lacking}
+    for samples, now in rounds(take, setup):
+        for name, estimates in tracker.update(samples, now).items():
+            found.get(name, []).extend(estimates)
+    poses = [as_samples(tracker.source(name), estimates) for name, estimates in found.items() if estimates]
+    return replace(take, observations=(*take.observations, *poses), warnings=(*take.warnings, *tracker.warnings()))
+
+
 def paths_in(
     take: Take, bodies: Sequence[str], fps: float, start: float, end: float | None, progress: Progress = unheard
 ) -> tuple[dict[str, Pose], list[str]]:

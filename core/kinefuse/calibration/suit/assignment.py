@@ -4,36 +4,29 @@ Neighbours see the same velocity at their joint, limbs turn more than the trunk,
 usual suits with so many trackers, the one that fits those best is proposed. Left and right follow from the joints.
 """
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
-from itertools import permutations, product
+from itertools import combinations, product
 
 import numpy as np
 
-from kinefuse.arrays import Array, runs, smooth
-from kinefuse.body.skeleton import INDEX, SIDES, Body, part_of, tracked_ancestor
-from kinefuse.calibration.suit.headings import (
-    INDEPENDENT_TICKS,
-    Trace,
-    find_headings,
-    fit_joint,
-    joint_cost,
-    joint_normal,
-    point_velocity,
-    usual_lever,
-)
-from kinefuse.calibration.suit.npose import SETTLING, follow
-from kinefuse.calibration.suit.stillness import MIN_STILL, restless
-from kinefuse.calibration.suit.verdicts import swapped
-from kinefuse.geometry.rotations import length
+from kinefuse.arrays import Array, smooth
+from kinefuse.body.segment_tree import SegmentTree
+from kinefuse.body.skeleton import INDEX, SEGMENTS, SIDES, Body, part_of, tracked_ancestor
+from kinefuse.calibration.suit.joint_fit import JointMoments
+from kinefuse.calibration.suit.procedure import LONGEST, StartPose, fitted, opening
+from kinefuse.calibration.suit.swaps import crossed_limbs, twin
+from kinefuse.calibration.suit.traces import STRIDE, Traces, sample_count, traces_of
+from kinefuse.geometry.rotations import length, unit
 from kinefuse.measurements import Measurement
-from kinefuse.timing.resampling import synchronized, tick_count
+from kinefuse.timing.resampling import Ticks, synchronized, tick_count
 
-SEARCH = 100.0  # s of the recording that are looked at
-LIVELY, LIVELY_SECONDS = 1.5, 12.0  # rad/s of the fastest tracker, and for how long it is followed
+NO_PART = "none"
+LIVELY, LIVELY_SECONDS = 1.5, 14.0  # rad/s of the fastest tracker, and for how long it is followed
+SPARE_RATE = 0.03  # of the trackers' usual rate, below which one is not worn
+SPARE_MISFIT = 4.0  # times the usual misfit with the best partner, beyond which one is on somebody else
 BEAM = 3000
-_ANGLES = np.radians(np.arange(0, 360, 10))
 _TRUNKS = ((), ("chest",), ("chest", "head"), ("spine", "chest"), ("spine", "head"), ("spine", "chest", "head"))
 _LEGS = ((), ("upper_leg", "lower_leg"), ("upper_leg", "lower_leg", "foot"))
 _ARM = ("upper_arm", "lower_arm", "hand")
@@ -51,25 +44,26 @@ _MANNER = {
 _SPREAD = np.array([0.55, 0.5])  # of their logarithms
 FIRST_STEPS, JOLT = 5.0, 0.08  # s; a jolt is shorter than the second
 JOINT_WEIGHT, LEAST_MISFIT = 3.0, 0.2  # a joint costs the first times the logarithm of its misfit plus the second
+HEIGHT_SIGMA = 0.09  # m by which a joint lies higher or lower from a tracker than is usual
 
 
 def propose(trackers: Sequence[Measurement], known: Mapping[str, str]) -> dict[str, str]:
-    """A segment for every tracker, which keeps the `known` ones. It is empty if the motion does not tell."""
-    names = [samples.source for samples in trackers]
-    ticks = synchronized(trackers, {name: str(index) for index, name in enumerate(names)}, SEARCH)
-    calm = runs(np.count_nonzero(restless(ticks) | ~ticks.present, 1) == 0)
-    still = next((run for run in calm if run.stop - run.start >= tick_count(MIN_STILL)), None)
-    if still is None or not ticks.has_accel.all():
+    """A segment or `NO_PART` for every tracker, keeping the `known` ones. Empty if the motion does not tell."""
+    ticks = synchronized(trackers, {samples.source: samples.source for samples in trackers}, LONGEST)
+    traces = traces_of(ticks := opening(ticks, LIVELY_SECONDS))
+    lively = traces.speeds.max(1) > LIVELY
+    if lively.sum() < sample_count(2) or not ticks.has_accel.all():
         return {}
-    still = slice(still.start, still.stop - tick_count(SETTLING))
-    rates = length(ticks.gyro - ticks.gyro[still].mean(0)) * ticks.present
-    lively = (smooth(rates.max(1), tick_count(0.3)) > LIVELY) & (np.arange(len(ticks)) > still.stop)
-    if lively.sum() < tick_count(2):
-        return {}
-    traces, onset, _, _ = follow(ticks, still, lively, LIVELY_SECONDS)
-    jolts = length(ticks.accel - smooth(ticks.accel, tick_count(JOLT)))
-    manner = np.log(np.stack([rates, jolts], -1)[lively][: tick_count(FIRST_STEPS)].mean(0) + 0.01)
-    joints = _Joints(traces, onset)
+    joints = _Joints(traces, lively)
+    swing, partner = traces.rate[lively].std(0).mean(1), joints.misfits.min(1)
+    spare = (swing < SPARE_RATE * np.percentile(swing, 75)) | (
+        partner > SPARE_MISFIT * (np.median(partner) + LEAST_MISFIT)
+    )
+    worn = np.flatnonzero(~spare | np.isin(ticks.segments, list(known)))
+    names, joints = [ticks.segments[index] for index in worn], joints.of(worn)
+    jolts = length(ticks.accel - smooth(ticks.accel, tick_count(JOLT)))[::STRIDE]
+    manner = np.stack([length(traces.rate), jolts], -1)[lively][: sample_count(FIRST_STEPS), worn]
+    manner = np.log(manner.mean(0) + 0.01)
     fixed = {names.index(name): part_of(segment) for name, segment in known.items()}
     tried = [_best(suit, joints, manner - manner.mean(0), fixed) for suit in _suits(len(names))]
     cost, chosen = min(tried, key=lambda one: one[0], default=(np.inf, {}))
@@ -77,33 +71,33 @@ def propose(trackers: Sequence[Measurement], known: Mapping[str, str]) -> dict[s
         return {}
 
     if "left_shoulder" in chosen and not {"chest", "spine", "shoulder"} & set(fixed.values()):
-        chosen |= _across_the_shoulders(chosen, traces, onset)
-    # The arms' joints lie far apart, and tell left from right better than the shoulders' do.
-    worn = [replace(traces[index], segment=one) for one, index in chosen.items() if part_of(one) != "shoulder"]
-    wrong = swapped(worn, find_headings(worn, Body(), onset)[0], Body(), onset, 0)
-    wrong += [f"{side}_shoulder" for side in SIDES if "left_upper_arm" in wrong]
-    proposed = {names[index]: _mirrored(segment) if segment in wrong else segment for segment, index in chosen.items()}
+        chosen |= _across_the_shoulders(chosen, joints)
+    wrong = _on_the_wrong_side(ticks, {segment: names[index] for segment, index in chosen.items()})
+    proposed = {names[index]: twin(segment) if segment in wrong else segment for segment, index in chosen.items()}
     for name, segment in known.items():
         if proposed[name] != segment:
             limb = _LEGS[-1] if part_of(segment) in _LEGS[-1] else _ARMS[-1]
-            proposed = {key: _mirrored(one) if part_of(one) in limb else one for key, one in proposed.items()}
-    return {name: proposed[name] for name in names} if known.items() <= proposed.items() else {}
+            proposed = {key: twin(one) if part_of(one) in limb else one for key, one in proposed.items()}
+    return {name: proposed.get(name, NO_PART) for name in ticks.segments} if known.items() <= proposed.items() else {}
 
 
-def _across_the_shoulders(chosen: Mapping[str, int], traces: Sequence[Trace], onset: int) -> dict[str, int]:
+def _on_the_wrong_side(ticks: Ticks, sources: Mapping[str, str]) -> list[str]:
+    # The arms' joints lie far apart, and tell left from right better than the collarbones' do.
+    segments = tuple(one for one in SEGMENTS if one in sources and part_of(one) != "shoulder")
+    worn = replace(ticks.of([sources[segment] for segment in segments]), segments=segments)
+    cues, placement, _, _ = fitted(worn, Body(), StartPose())
+    wrong = crossed_limbs(cues, placement, (), proof=0)
+    return wrong + [f"{side}_shoulder" for side in SIDES if "left_upper_arm" in wrong]
+
+
+def _across_the_shoulders(chosen: Mapping[str, int], joints: "_Joints") -> dict[str, int]:
     """Three trackers that move almost as one, in the order in which they lie between the arms."""
-    arms = [replace(traces[chosen[name]], segment=name) for name in ("left_upper_arm", "right_upper_arm")]
+    left, right = chosen["left_upper_arm"], chosen["right_upper_arm"]
     segments = "left_shoulder", tracked_ancestor("left_shoulder", chosen) or "hips", "right_shoulder"
-
-    def toward_the_right(index: int) -> float:
-        left, right = (fit_joint(replace(traces[index], segment="chest"), arm, Body(), onset).lever for arm in arms)
-        return float(left[:2] @ left[:2] - right[:2] @ right[:2])
-
-    return dict(zip(segments, sorted((chosen[one] for one in segments), key=toward_the_right), strict=True))
-
-
-def _mirrored(segment: str) -> str:
-    return f"{SIDES[segment.startswith(SIDES[0])]}_{part_of(segment)}"
+    order = sorted(
+        (chosen[one] for one in segments), key=lambda one: joints.across[one, left] - joints.across[one, right]
+    )
+    return dict(zip(segments, order, strict=True))
 
 
 def _suits(count: int) -> Iterator[list[str]]:
@@ -117,24 +111,33 @@ def _suits(count: int) -> Iterator[list[str]]:
 
 
 class _Joints:
-    """How badly any two trackers would fit at any joint."""
+    """How any two trackers fit at one joint. Each table is by (this tracker, its partner)."""
 
-    def __init__(self, traces: Sequence[Trace], onset: int) -> None:
-        first = max(onset - tick_count(1), 0)
-        velocities = [point_velocity(one, one.accel, np.zeros(3))[first:] for one in traces if one.accel is not None]
-        self._count, self._samples = len(traces), 3 * LIVELY_SECONDS * tick_count(1) / INDEPENDENT_TICKS
-        self._pairs = np.array(list(permutations(range(len(traces)), 2)))
-        self._normal = np.concatenate([joint_normal(velocities[a], velocities[b], _ANGLES) for a, b in self._pairs])
-        self.cost = cache(self._cost)
+    def __init__(self, traces: Traces, lively: Array) -> None:
+        count = len(traces.segments)
+        self.misfits = np.full((count, count), np.inf)
+        self.heights, self.across, self.variances = np.zeros((3, count, count))  # of the joint, from this tracker
+        # The first steps show which way each bone hangs.
+        up = unit(traces.attitude[lively][: sample_count(FIRST_STEPS), :, 2].mean(0))
+        for pair in combinations(range(count), 2):
+            fit = JointMoments(traces, *pair).fit(rounds=2)
+            for (own, other), part in ((pair, slice(3)), (pair[::-1], slice(3, 6))):
+                self.misfits[own, other], self.heights[own, other] = fit.misfit, fit.lever_arms[part] @ up[own]
+                self.across[own, other] = length(fit.lever_arms[part] - self.heights[own, other] * up[own])
+                self.variances[own, other] = up[own] @ fit.covariance[part, part] @ up[own]
 
-    def _cost(self, parent: str, child: str) -> Array:
+    def of(self, trackers: Array) -> "_Joints":
+        """The tables of some of the trackers."""
+        some = copy.copy(self)
+        vars(some).update({name: table[np.ix_(trackers, trackers)] for name, table in vars(self).items()})
+        return some
+
+    def cost(self, parent: str, child: str) -> Array:
         """(parent's tracker, child's tracker)."""
-        shift = np.eye(8)
-        shift[:3, 3], shift[4:7, 7] = (usual_lever(one, child, Body()) for one in (parent, child))
-        misfit = joint_cost(shift.T @ self._normal @ shift)[0].reshape(len(self._pairs), -1).min(1) / self._samples
-        costs = np.full((self._count, self._count), np.inf)
-        costs[*self._pairs.T] = JOINT_WEIGHT * np.log(np.maximum(misfit, 0) + LEAST_MISFIT)
-        return costs
+        tree = SegmentTree(("hips", parent, child) if parent != "hips" else (parent, child), Body())
+        usual = tree.bone_vectors[-1] - tree.usual_lever_arms[-2], -tree.usual_lever_arms[-1]
+        upper, lower = ((self.heights - one[2]) ** 2 / (HEIGHT_SIGMA**2 + self.variances) for one in usual)
+        return JOINT_WEIGHT * np.log(self.misfits + LEAST_MISFIT) + 2 * np.log1p((upper + lower.T) / 4)
 
 
 def _best(suit: list[str], joints: _Joints, manner: Array, fixed: Mapping[int, str]) -> tuple[float, dict[str, int]]:

@@ -32,6 +32,15 @@ class Learned:
 
 
 @dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """Standard deviations of a mounting."""
+
+    mount: Array  # (3,) rad about the segment's axes
+    heading: Array  # (1,) rad
+    gyro_bias: Array  # (1,) rad/s
+
+
+@dataclass(frozen=True, eq=False)
 class Mounting:
     """How one tracker sits on its segment."""
 
@@ -40,6 +49,7 @@ class Mounting:
     world_from_segment: Array  # (3, 3) at the calibration's time; it fixes the tracker's heading
     guessed: bool = False  # whether too little movement showed that heading
     learned: Learned | None = None
+    sigmas: Uncertainty | None = None  # none stands for those of a good N-pose
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +119,7 @@ class Calibration:
                 "world_from_segment": to_quaternion(mounting.world_from_segment).tolist(),
                 "guessed": mounting.guessed,
                 "learned": mounting.learned and {name: part.tolist() for name, part in vars(mounting.learned).items()},
+                "sigmas": mounting.sigmas and {name: part.tolist() for name, part in vars(mounting.sigmas).items()},
             }
             for segment, mounting in self.mountings.items()
         }
@@ -125,14 +136,20 @@ class Calibration:
                     rotation_at(tracker, "world_from_segment", tolerance=0.01),
                     bool(tracker.get("guessed")),
                     _learned(tracker["learned"]) if tracker.get("learned") else None,
+                    _sigmas(tracker["sigmas"]) if tracker.get("sigmas") else None,
                 )
                 for segment, tracker in stored["trackers"].items()
             }
-            if "hips" not in mountings or not set(mountings) <= set(SEGMENTS):
-                raise ValueError("it lacks the hips or names an unknown segment")
+            if not mountings or not set(mountings) <= set(SEGMENTS):
+                raise ValueError("it has no tracker, or names an unknown segment")
             return cls(float(numbers_at(stored, "time", limit=1e12)), mountings)
 
 
 def _learned(stored: Mapping[str, object]) -> Learned:
     sizes = {part.name: 3 for part in fields(Learned)} | {"accel_lag": 1}
     return Learned(*(numbers_at(stored, name, (size,), MAX_LEARNED) for name, size in sizes.items()))
+
+
+def _sigmas(stored: Mapping[str, object]) -> Uncertainty:
+    sizes = {"mount": 3, "heading": 1, "gyro_bias": 1}
+    return Uncertainty(*(np.abs(numbers_at(stored, name, (size,), MAX_LEARNED)) for name, size in sizes.items()))

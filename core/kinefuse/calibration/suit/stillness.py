@@ -1,17 +1,18 @@
-"""Find the N-pose, and the movement that follows it."""
+"""Tell a performer who holds still from one who moves, to guide a live calibration."""
 
 import numpy as np
 
 from kinefuse.arrays import Array, moving_average, runs, smooth
+from kinefuse.calibration.suit.gyro_bias import MAX_GYRO_BIAS
 from kinefuse.calibration.suit.verdicts import CalibrationError, Verdict
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.rotations import length
 from kinefuse.timing.resampling import STEP, Ticks, tick_count
 
 WINDOW = 0.8  # s over which stillness is judged
-STILL_GYRO = 0.07  # rad/s of variation; a person who stands quietly stays under 0.04
+STILL_GYRO = 0.12  # rad/s of variation; a person who stands quietly stays under 0.04
 STILL_ACCEL = 0.35  # m/s² of variation
-MAX_GYRO_BIAS = 0.65  # rad/s: 20 °/s on each axis. A steadier, faster rate is a turn.
+FIDGETING = 3  # times as much for the arms and the head, which nobody holds quite still
 MIN_STILL = 1.0  # s
 MOVING_GYRO = 0.5  # rad/s
 
@@ -27,35 +28,31 @@ def restless(ticks: Ticks) -> Array:
     def variation(signal: Array) -> Array:
         return np.sqrt(np.maximum(mean(signal**2) - mean(signal) ** 2, 0).sum(-1))
 
+    slack = np.array([FIDGETING if segment.endswith(("arm", "hand", "head")) else 1 for segment in ticks.segments])
     return (
-        (variation(ticks.gyro) > np.hypot(STILL_GYRO, 2 * ticks.gyro_noise))
-        | (variation(ticks.accel) > STILL_ACCEL)
+        (variation(ticks.gyro) > np.hypot(STILL_GYRO * slack, 2 * ticks.gyro_noise))
+        | (variation(ticks.accel) > STILL_ACCEL * slack)
         | (length(mean(ticks.gyro)) > MAX_GYRO_BIAS)
     )
 
 
 def first_stillness(ticks: Ticks, seconds: float = MIN_STILL) -> slice | None:
-    """The first stretch of at least `seconds` in which the hips are heard and no tracker moves."""
-    still = ~restless(ticks).any(1) & ticks.present[:, ticks.segments.index("hips")]
+    """The first stretch of at least `seconds` in which a tracker is heard and none moves."""
+    still = np.asarray(~restless(ticks).any(1) & ticks.present.any(1))
     return next((run for run in runs(still) if run.stop - run.start >= tick_count(seconds)), None)
 
 
 def never_still(ticks: Ticks) -> KinefuseError:
-    """The refusal for ticks that hold no N-pose."""
-    if not ticks.present[:, ticks.segments.index("hips")].any():
-        message = "The hips tracker sent nothing. Check its battery and its Wi-Fi, then try again."
-        return CalibrationError(message, {"hips": Verdict.SILENT})
-    if len(ticks) < tick_count(MIN_STILL + WINDOW):
-        return KinefuseError(
-            f"There is only {len(ticks) * STEP:.1f} s of data, too little to calibrate. "
-            "Record a take that starts with 3 s in the N-pose."
-        )
+    """The refusal for ticks that hold no stillness."""
+    if not ticks.present.any():
+        message = "The trackers sent nothing. Check their batteries and the Wi-Fi, then try again."
+        return CalibrationError(message, dict.fromkeys(ticks.segments, Verdict.SILENT))
     share = restless(ticks).mean(0)
     worst = [ticks.segments[index] for index in np.argsort(-share)[:3] if share[index] > share.max() / 2]
     return CalibrationError(
         f"The performer never stood still in {len(ticks) * STEP:.0f} s"
         + (f" (most restless: {', '.join(worst)})" if worst else "")
-        + ". Start again with 3 s in the N-pose: upright, arms hanging, feet parallel. Tighten any loose strap.",
+        + ". Start again with 3 s in an N-pose, a T-pose or an A-pose. Tighten any loose strap.",
         dict.fromkeys(worst, Verdict.MOVED),
     )
 

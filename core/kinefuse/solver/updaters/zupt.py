@@ -3,42 +3,56 @@
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.estimation.imu_state import GYRO_BIAS, SIZE, VELOCITY
+from kinefuse.body.skeleton import CONTACTS
+from kinefuse.estimation.imu_state import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, MOUNT, SIZE, SPIN, VELOCITY
 from kinefuse.estimation.kalman import Linearization
-from kinefuse.geometry.rotations import IDENTITY, Z, rotate
+from kinefuse.geometry.rotations import IDENTITY, Z, rotate, skew
 from kinefuse.measurements import GRAVITY
 from kinefuse.solver.contacts import ContactPoints
-from kinefuse.solver.kinematics import KinematicTree
 from kinefuse.solver.parameters import Parameters
 from kinefuse.solver.updaters.base import Prediction
 from kinefuse.timing.resampling import RATE, STEP
 
+_RISING = 0.07  # m/s
 _FAINT = 1.0  # m/s; a vaguer measurement is not worth its rows
 
 
 class ContactUpdater:
     """A planted point does not move: r = −Σ wₜ (v + Ṙ l)ₜ, where the weights w favour the ticks in contact."""
 
-    def __init__(self, tree: KinematicTree, contacts: ContactPoints) -> None:
-        self._tree, self._contacts = tree, contacts
+    def __init__(self, contacts: ContactPoints, spared: Array) -> None:
+        """The `spared` segments are feet that another system tracks. A wrong contact would hold them back from it."""
+        self._contacts, self._counted = contacts, ~spared[contacts.holders[: len(CONTACTS)]]
 
-    def linearize(self, prediction: Prediction) -> Linearization:
+    def linearize(self, prediction: Prediction) -> Linearization | None:
         """Three rows for each point that was planted."""
-        state, propagation = prediction.state, prediction.propagation
-        information = prediction.planted**2 / self._contacts.speed_variance
+        tree, state, propagation = prediction.tree, prediction.state, prediction.propagation
+        information = prediction.contacts.planted**2 / self._contacts.speed_variance
+        # An ankle rises with the heel of a foot that is still planted, and that would pass for the body sinking.
+        rising = prediction.contacts.velocities[:, : len(CONTACTS), 2] * (self._contacts.soles & ~self._contacts.exact)
+        information *= np.exp(-((rising / _RISING) ** 2))
         total = information.mean(0)
-        used = np.flatnonzero(total > _FAINT**-2)
+        used = np.flatnonzero((total > _FAINT**-2) & self._counted)
+        if not len(used):
+            return None
         points, weights = self._contacts.points[used], (information[:, used] / information[:, used].sum(0)).T
-        velocity = np.einsum("pt,tpi->pi", weights, prediction.velocities[:, used])
+        velocity = np.einsum("pt,tpi->pi", weights, prediction.contacts.velocities[:, used])
         turning = np.einsum("pt,tkij->pkij", weights, np.diff(propagation.attitude, axis=0) * RATE)
-        lever_arms = self._tree.lever_arms(points, state)
+        lever_arms = tree.lever_arms(points, state)
         # The state is that of the block's end, and since those ticks the accelerometer has added to its velocity.
         ago = weights @ (np.arange(len(information), 0, -1) - 0.5) * STEP
         at_end = points.pivots @ propagation.velocity[-1] + rotate(turning, lever_arms).sum(1)
-        jacobian = self._tree.jacobian(
-            points, state, lever_arms, turning, at_end + GRAVITY * Z * ago[:, None], VELOCITY
-        )
-        return Linearization(jacobian, -velocity.ravel(), np.repeat(1 / total[used], 3), 3)
+        jacobian = tree.jacobian(points, state, lever_arms, turning, at_end + GRAVITY * Z * ago[:, None], VELOCITY)
+        # Without these, a tilt and the bias that hides it would seem to differ, and a seated body would creep.
+        gained = (points.pivots * ago[:, None])[:, None, :, None] * state.attitude.swapaxes(0, 1)
+        jacobian[..., ACCEL_BIAS] = gained = gained.reshape(len(jacobian), -1, 3)
+        jacobian[..., ACCEL_SCALE] = -gained * propagation.force.mean(0)
+        # A straight walk does not show how a foot's tracker is turned, and an unusual sole would seem to.
+        jacobian[:, tree.parts == "foot", MOUNT] = 0
+        if (coasting := prediction.coasting).any():
+            arms = rotate(state.attitude[coasting], lever_arms[:, coasting])
+            jacobian[:, coasting, SPIN] = -skew(arms).swapaxes(1, 2).reshape(len(jacobian), -1, 3)
+        return Linearization(jacobian, -velocity.ravel(), np.repeat(prediction.repeats / total[used], 3), 3)
 
 
 class RestUpdater:
@@ -49,29 +63,34 @@ class RestUpdater:
 
     def linearize(self, prediction: Prediction) -> Linearization | None:
         """One row for each resting tracker."""
-        trackers = np.flatnonzero(prediction.resting)
+        trackers = np.flatnonzero(prediction.contacts.resting)
         if not len(trackers):
             return None
         up = prediction.state.attitude[trackers, 2]
-        jacobian = np.zeros((len(trackers), len(prediction.resting), SIZE))
+        jacobian = np.zeros((len(trackers), len(prediction.contacts.resting), SIZE))
         jacobian[np.arange(len(trackers)), trackers, GYRO_BIAS] = up
         rate = (prediction.propagation.rate[:, trackers].mean(0) * up).sum(1)
-        return Linearization(jacobian, rate, np.full(len(trackers), self._variance))
+        return Linearization(jacobian, rate, np.full(len(trackers), self._variance * prediction.repeats))
 
 
 class SpeedUpdater:
-    """A body that has long been without a contact is still no faster than people are: r = −v."""
+    """With nothing planted, a tracker at rest does not travel, and a body is no faster than people are: r = −v."""
 
-    def __init__(self, positioned: Array, parameters: Parameters) -> None:
-        self._first, self._parameters = int(positioned.argmax()), parameters
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters = parameters
 
     def linearize(self, prediction: Prediction) -> Linearization | None:
-        """Three rows, for a resting tracker if there is one."""
-        if prediction.unsupported <= self._parameters.max_flight:
+        """Three rows for each tracker that is held."""
+        contacts, parameters = prediction.contacts, self._parameters
+        trackers, sigma = np.flatnonzero(contacts.resting), parameters.rest_speed_sigma
+        if not prediction.coasting.any():  # the joints then tie all to the first
+            trackers = trackers[: int(contacts.unsupported > 0)]
+        if not len(trackers) and (contacts.unsupported > parameters.max_flight or prediction.coasting.all()):
+            trackers, sigma = np.flatnonzero(prediction.positioned)[:1], parameters.roaming_speed_sigma
+        if not len(trackers):
             return None
-        tracker, sigma = self._first, self._parameters.roaming_speed_sigma
-        if prediction.resting.any():
-            tracker, sigma = int(prediction.resting.argmax()), self._parameters.rest_speed_sigma
-        jacobian = np.zeros((3, *prediction.state.values.shape))
-        jacobian[:, tracker, VELOCITY] = IDENTITY
-        return Linearization(jacobian, -prediction.state.values[tracker, VELOCITY], np.full(3, sigma**2), 3)
+        jacobian = np.zeros((len(trackers), 3, *prediction.state.values.shape))
+        jacobian[np.arange(len(trackers)), :, trackers, VELOCITY] = IDENTITY
+        velocity = prediction.state.values[trackers, VELOCITY].ravel()
+        variance = np.full(len(velocity), sigma**2 * prediction.repeats)
+        return Linearization(jacobian.reshape(len(velocity), -1, SIZE), -velocity, variance, 3)

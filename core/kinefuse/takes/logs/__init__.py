@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from kinefuse.body.names import segment_in
+from kinefuse.calibration.suit.assignment import NO_PART
 from kinefuse.errors import KinefuseError
-from kinefuse.takes.logs.assignment import NO_PART, meant_by, named_parts, place
+from kinefuse.takes.logs.assignment import meant_by, named_parts, place
 from kinefuse.takes.logs.conversion import convert
 from kinefuse.takes.logs.discovery import find_logs, suffix
 from kinefuse.takes.logs.hints import Hints
@@ -53,7 +54,12 @@ def read_trackers(path: Path, hints: Hints, *, keep_time: bool = False, stored: 
     placement, more = place(trackers, parts, accept=hints.accept_proposal)
     warnings += [*(warning for one in converted for warning in one.warnings), *remarks, *more]
     forms = {log.name: f"{one.units}, times {log.times.origin}" for log, one in zip(logs, converted, strict=True)}
-    return Take(tuple(trackers), placement, warnings=tuple(dict.fromkeys(warnings)), forms=forms)
+    return Take(
+        tuple(one for one in trackers if one.source in placement),
+        placement,
+        warnings=tuple(dict.fromkeys(warnings)),
+        forms=forms,
+    )
 
 
 def _logs(path: Path, hints: Hints) -> tuple[list[Log], list[str]]:

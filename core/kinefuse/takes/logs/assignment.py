@@ -6,11 +6,9 @@ from itertools import takewhile
 
 from kinefuse.body.names import segment_in
 from kinefuse.body.skeleton import SEGMENTS
-from kinefuse.calibration.suit.assignment import propose
+from kinefuse.calibration.suit.assignment import NO_PART, propose
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import Measurement
-
-NO_PART = "none"
 
 
 class UnassignedError(KinefuseError):
@@ -23,7 +21,7 @@ class UnassignedError(KinefuseError):
         if any(proposal.values()):
             way_out = "Their motion suggests this. Accept it with --accept-proposal, or correct and add it"
         else:
-            way_out = "Nor does their motion, which needs an N-pose and some steps. Give each its part"
+            way_out = "Nor does their motion, which needs some steps. Give each its part"
         super().__init__(
             f"The trackers' names tell no body parts. {way_out}:\n  {options}\n"
             f'In take.toml, write each as: assign.{next(iter(short.values()))} = "hips"'
@@ -106,4 +104,5 @@ def place(
     proposed = propose(trackers, known)
     if not (proposed and accept):
         raise UnassignedError({name: proposed.get(name) for name in unknown})
-    return proposed, ["By their motion, " + ", ".join(f"{name} is {proposed[name]}" for name in unknown) + "."]
+    worn = {name: segment for name, segment in proposed.items() if segment != NO_PART}
+    return worn, ["By their motion, " + ", ".join(f"{name} is {worn.get(name, 'not worn')}" for name in unknown) + "."]

@@ -6,19 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from kinefuse.arrays import Array
-from kinefuse.body.fabrik import bend_limbs
-from kinefuse.body.motion import HOLDING, Motion, joined
-from kinefuse.body.skeleton import FEET, SOLES
+from kinefuse.body.motion import Motion, joined
 from kinefuse.geometry.poses import Pose
-from kinefuse.geometry.rotations import Z, about, from_rotvec, heading, inverse, length, rotate, slerp, to_rotvec
-from kinefuse.posing.foot_lock import ITERATIONS
+from kinefuse.geometry.rotations import Z, about, from_rotvec, heading, inverse, length, slerp, to_rotvec
 
 HANDOVER = 0.5  # s
 # A correction is taken up in this many s while the performer walks, where it does not show, and while they stand.
 WALKING, STANDING, BRISK = 0.25, 2.5, 0.5  # and the m/s that count as walking
 FAR = 0.5  # m; a larger one cannot be hidden, and is taken up briskly
 EASE_IN = 0.1  # s
-LETTING_GO, MAX_HELD = 0.25, 0.07  # m of its own way in which a lifted foot catches up, and m by which it may lag
 
 
 class Handover:
@@ -83,28 +79,3 @@ class Glide:
             held[frame] = self._held = self._aim + (self._held - self._aim) * np.exp(-step / EASE_IN)
             time, root = now, at
         return replace(motion, root=motion.root + held[:, 1:], rotations=about(Z, held[:, :1]) @ motion.rotations)
-
-
-class Footing:
-    """Keeps the suit's planted feet where they are while its body is corrected, and bends the legs to them."""
-
-    def __init__(self) -> None:
-        self._ankles: Array | None = None  # (corrected | not, side, 3) in the frame before
-        self._shift = np.zeros((2, 3))
-
-    def apply(self, motion: Motion, suit: Motion) -> Motion:
-        """The next frames of `motion`, which is `suit` moved over the floor."""
-        positions = motion.positions()
-        turn = motion.rotations[:, :1] @ inverse(suit.rotations[:, :1])
-        own = suit.root[:, None] + rotate(inverse(turn), positions[:, FEET] - motion.root[:, None])
-        ankles = np.stack([positions[:, FEET], own], 1)
-        steps = np.diff(ankles, axis=0, prepend=ankles[:1] if self._ankles is None else self._ankles[None])
-        self._ankles = ankles[-1]
-        hold = np.interp(motion.contacts[:, SOLES].max(2), HOLDING, (0, 1))[..., None]
-        slides = hold * (steps[:, 0] - rotate(turn, steps[:, 1])) * (1, 1, 0)
-        keeps, shifts = np.exp(-(1 - hold) * length(steps[:, 1])[..., None] / LETTING_GO), np.empty_like(slides)
-        for frame, (keep, slide) in enumerate(zip(keeps, slides, strict=True)):
-            shifts[frame] = self._shift = (self._shift * keep - slide).clip(-MAX_HELD, MAX_HELD)
-        rotations = motion.rotations.copy()
-        bend_limbs(rotations, positions, ["left_foot", "right_foot"], positions[:, FEET] + shifts, ITERATIONS)
-        return replace(motion, rotations=rotations)

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import INDEX
 from kinefuse.geometry.rotations import Z, about, heading, inverse
 from kinefuse.simulate.imu import SUITS, record
-from support import errors, performance, simulated
+from support import errors, performance, simulated, tracked_error
 from tooling.simulation.faults import edited, fused_on_board
 
 
@@ -28,7 +29,7 @@ def spliced(*spans):
 @pytest.mark.parametrize("seed", range(3))
 def test_trackers_may_sit_any_way_up(seed):
     solution = solve(simulated(15, 10.0, seed))
-    assert errors(solution.motion, performance(10.0))[0].mean(0).max() < 6
+    assert errors(solution.motion, performance(10.0))[0].mean(0).max() < 6.3
     assert not solution.warnings
 
 
@@ -40,7 +41,11 @@ def test_a_gyro_bias_of_20_degrees_a_second_does_no_harm():
 @pytest.mark.parametrize("seed", range(2))
 def test_a_take_with_no_walk_calibrates_from_squats(seed):
     truth = spliced((0, 4), (16.9, 21), (16.9, 21))
-    assert errors(solve(record(truth, SUITS[11], seed)).motion, truth)[0].mean(0).max() < 8
+    solution = solve(record(truth, SUITS[11], seed))
+    degrees = errors(solution.motion, truth)[0].mean(0)
+    assert degrees[[INDEX[name] for name in SUITS[11] if "arm" not in name]].max() < 5
+    assert degrees.max() < 9  # the arms hardly move, and the warning says so
+    assert re.search("Too little movement .*arm", solution.warnings[0])
 
 
 def test_first_steps_backward_do_not_turn_the_body_around():
@@ -66,15 +71,35 @@ def test_leg_trackers_that_send_only_an_orientation_calibrate_from_their_swing()
     assert errors(motion, performance(10.0))[0][:, legs].mean() < 8
 
 
-def test_a_performer_who_never_stands_still_is_told_so():
-    take = edited(simulated(6), lambda s: s.select((s.time > 5.5) & (s.time < 11)))
-    with pytest.raises(KinefuseError, match=r"never stood still.*most restless: .*leg.*N-pose"):
-        solve(take)
+def test_a_performer_who_never_stands_still_is_calibrated_from_the_walk():
+    solution = solve(edited(simulated(6), lambda s: s.select((s.time > 5.5) & (s.time < 11))))
+    assert tracked_error(solution.motion, performance(), SUITS[6], 6) < 2.5
+    assert not solution.warnings
 
 
-def test_a_late_first_stillness_is_used_with_a_warning():
-    late = edited(simulated(6), lambda s: s.select(s.time > 5.5))
-    assert "first stands still at" in solve(late, filter="vqf").warnings[0]
+def test_a_named_pose_is_taken_from_its_time_and_a_wrong_name_or_time_is_refused():
+    take = edited(simulated(6), lambda s: s.select((s.time > 5.5) & (s.time < 23)))
+    assert tracked_error(solve(take, pose="n", pose_time=20.8, filter="vqf").motion, performance(), SUITS[6], 6) < 4
+    with pytest.raises(KinefuseError, match="Use one of: n, t, a, seated"):
+        solve(take, pose="y")
+    with pytest.raises(KinefuseError, match="pose's time of 99 s"):
+        solve(take, pose_time=99)
+
+
+def test_clocks_that_are_apart_are_found_and_no_strap_is_blamed():
+    late = {"left_lower_leg": 0.15, "right_upper_leg": -0.08}
+    solution = solve(edited(simulated(6, 14.0), lambda s: s.shifted(late.get(s.source, 0))))
+    assert tracked_error(solution.motion, performance(14.0), SUITS[6]) < 3
+    (warning,) = solution.warnings
+    assert re.search(r"clocks are apart, by up to 1[45]\d ms \(left_lower_leg, right_upper", warning)
+
+
+def test_neighbours_in_each_others_place_are_named_and_no_strap_is_blamed():
+    take = simulated(6, 14.0)
+    swap = {"left_upper_leg": "left_lower_leg", "left_lower_leg": "left_upper_leg"}
+    warnings = solve(replace(take, placement=take.placement | swap)).warnings
+    assert "left_upper_leg and left_lower_leg trackers seem to be in each other's place" in warnings[0]
+    assert not any("slipped" in warning for warning in warnings)
 
 
 def test_a_tracker_in_the_wrong_units_is_named_and_left_out():

@@ -1,1 +1,0 @@
-"""One body from the suit and other aligned systems, by priority."""
