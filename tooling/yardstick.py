@@ -5,13 +5,14 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from kinefuse import Motion, write_bvh
 from kinefuse.arrays import Array
 from kinefuse.geometry.poses import Pose
-from tooling.environments import ROOT
+from tooling.environments import ROOT, program
 
 DATA = ROOT.parent / "shared" / "data"
 YARDSTICK = ROOT.parent / "shared" / "yardstick"
@@ -47,6 +48,45 @@ def standard_take(folder: Path, trackers: int, seed: int, seconds: int = 180, na
     return recording
 
 
+_FIELD_CASE = """
+import sys, numpy, field
+from pathlib import Path
+name, out, seed = sys.argv[1:]
+def caught(*given, perform=field._perform):
+    turns, places = perform(*given)
+    Path(out).mkdir(parents=True)
+    numpy.savez(f"{out}/turns.npz", **turns), numpy.savez(f"{out}/places.npz", **places)
+    return turns, places
+field._perform = caught
+field.make(field.CASES[name], Path(out), int(seed))
+"""
+_FIELD_LIMITS = "import json, field; print(json.dumps({name: case.limits for name, case in field.CASES.items()}))"
+_FIELD_JUDGE = """
+import json, sys, field
+from pathlib import Path
+name, folder, command, *flags = sys.argv[1:]
+print(json.dumps(field.judge(field.CASES[name], Path(folder), *flags, command=command)))
+"""
+_FIELD_ERRORS = "import json, sys, field; print(json.dumps(field.errors(*sys.argv[1:])))"
+
+
+def field_limits() -> dict[str, dict[str, float]]:
+    """The limits of each of the yardstick's field cases."""
+    return json.loads(_run("-c", _FIELD_LIMITS))
+
+
+def field_take(folder: Path, case: str, seed: int) -> Path:
+    """Simulate a field case, as `standard_take` does."""
+    _run("-c", _FIELD_CASE, case, recording := folder / f"{case}-{seed}", seed)
+    return recording
+
+
+def field_verdict(case: str, recording: Path, *flags: str) -> dict[str, Any]:
+    """The yardstick's own run of `kinefuse solve`: its figures, the `warnings`, and what fell `short`."""
+    command = program(Path(sys.prefix), "kinefuse")
+    return json.loads(_run("-c", _FIELD_JUDGE, case, recording, command, *flags))
+
+
 def true_joints(recording: Path) -> tuple[Array, dict[str, Pose]]:
     """The times of a standard take's frames, and world_from_segment for each of its segments."""
     with np.load(recording / "turns.npz") as turns, np.load(recording / "places.npz") as places:
@@ -62,11 +102,11 @@ def score(motion: Motion, truth: Path) -> dict[str, float]:
 
 
 def score_part(solved: Path, truth: Path, start: float, end: float) -> dict[str, float]:
-    """The same for a BVH file, from `start` to `end` in seconds."""
+    """The same and the field cases' figures for a BVH file, from `start` to `end` in seconds."""
     with np.load(truth) as whole, tempfile.TemporaryDirectory() as scratch:
         within = (whole["t"] >= start) & (whole["t"] < end)
         np.savez(Path(scratch) / "part.npz", **{name: values[within] for name, values in whole.items()})
-        return json.loads(_run("score.py", solved, Path(scratch) / "part.npz"))
+        return json.loads(_run("-c", _FIELD_ERRORS, solved, Path(scratch) / "part.npz"))
 
 
 # The baseline times itself, and is given the clock that kinefuse is timed by.
