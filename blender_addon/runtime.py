@@ -34,6 +34,7 @@ class Runtime:
         self.cameras = CameraState(self.session)
         self.surveys: dict[int, Survey] = {}  # the markers' coverage, by the scene's session_uid
         self.rig_check: tuple[object, tuple[str, bool]] | None = None  # the latest rig that was looked at, and how
+        self.root_check: tuple[object, bool] | None = None  # the same for whether it lacks a root bone
 
     def job_of(self, label: str) -> Job | None:
         """The job that is under way, if it is of this kind."""

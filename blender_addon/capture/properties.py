@@ -1,7 +1,6 @@
 """What the add-on stores in a .blend, as `Scene.kinefuse`."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +24,7 @@ from ..common.paths import RELATIVE_PATH, portable, resolve, user_folder
 from ..common.registration import Attached
 from ..common.scenes import scene_fps
 from ..common.widgets import label
-from ..takes.properties import BakeOptions, KinefuseTake
+from ..takes.properties import BakeOptions, KinefuseTake, options_of, with_options
 
 VERSION = 1
 
@@ -168,6 +167,7 @@ class KinefuseSettings(Attached, Performer, BakeOptions, bpy.types.PropertyGroup
         """Add a take to the list, and choose it."""
         take = self.takes.add()
         take.name, take.path, self.take_index = path.stem, portable(str(path)), len(self.takes) - 1
+        take.own_options = True
         take.note_slate()
         return take
 
@@ -182,13 +182,12 @@ class KinefuseSettings(Attached, Performer, BakeOptions, bpy.types.PropertyGroup
         raise KinefuseError("No take is chosen. Record one, or add one under Takes.")
 
     def order(self, take: str) -> Order:
-        """To bake all of `take`, or if that is empty, the clip that is chosen in the list. It has no options yet."""
-        scene, listed = self.id_data, None if take else self.chosen()
-        path, recipe = resolve(listed.path if listed else take), Recipe(scene_fps(scene))
-        if not listed:
-            return Order(portable(str(path)), path.stem, recipe, scene.frame_start)
-        recipe = replace(recipe, start=listed.start, end=listed.end or None)
-        return Order(portable(str(path)), listed.name, recipe, listed.first_frame(), face=listed.face_edit())
+        """To bake all of `take` with the scene's options, or if that is empty, the clip that is chosen in the list."""
+        if not take:
+            return self.chosen().order()
+        scene, path = self.id_data, resolve(take)
+        order = Order(portable(str(path)), path.stem, Recipe(scene_fps(scene)), scene.frame_start)
+        return with_options(order, options_of(self))
 
     def request(self, path: Path, *, again: bool = False) -> Request:
         """A take, as this scene would have it solved."""

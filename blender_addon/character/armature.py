@@ -5,6 +5,7 @@ import numpy as np
 
 from kinefuse.app import Array, KinefuseError
 from kinefuse.app.character import Channels, Eyes, Retargeter, Rig
+from kinefuse.app.export import GameSkeleton, game_skeleton
 
 from .properties import style_of
 
@@ -41,8 +42,17 @@ def read_rig(armature: bpy.types.Object) -> Rig:
     parents = tuple(index[bone.parent.name] if bone.parent else -1 for bone in bones)
     hinged = frozenset(number for number, bone in enumerate(bones) if not bone.use_inherit_rotation)
     shifted = frozenset(number for number, bone in enumerate(bones) if not bone.use_local_location)
-    up = np.array(armature.matrix_world)[2, :3]
-    return Rig(armature.name, names, parents, rest[:, :3, 3], rest[:, :3, :3], up, hinged, shifted)
+    up, height = np.array(armature.matrix_world)[2, :3], armature.matrix_world[2][3]
+    floor = -height / max(float(np.linalg.norm(up)), 1e-12)
+    return Rig(armature.name, names, parents, rest[:, :3, 3], rest[:, :3, :3], up, hinged, shifted, floor)
+
+
+def skeleton_of(armature: bpy.types.Object) -> tuple[GameSkeleton, Array, Array]:
+    """The bones that are exported, with their rest matrices and lengths in the armature's space."""
+    bones = [bone.bone for bone in armature.pose.bones]
+    skeleton = game_skeleton(read_rig(armature), {index for index, bone in enumerate(bones) if bone.use_deform})
+    rest = skeleton.gathered(np.array([bone.matrix_local for bone in bones]))
+    return skeleton, rest, np.array([bones[max(source, 0)].length for source in skeleton.sources])
 
 
 def retargeter_for(armature: bpy.types.Object) -> Retargeter:

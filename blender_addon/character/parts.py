@@ -27,7 +27,7 @@ def parts_of(scene: bpy.types.Scene, armature: bpy.types.Object) -> Parts:
     held = {
         one: bone
         for one in scene.objects
-        if one != armature and one not in widgets and (bone := _holder(one, armature, set())) is not None
+        if one != armature and one not in widgets and (bone := holder_of(one, armature, set())) is not None
     }
     hidden = [one for one in held if one.type == "MESH" and not one.visible_get()]
     if all(one in hidden for one in held if is_skin(one, armature)) and any(is_skin(one, armature) for one in held):
@@ -51,7 +51,7 @@ def is_skin(part: bpy.types.Object, armature: bpy.types.Object) -> bool:
     return part.type == "MESH" and (deformed or (part.parent == armature and part.parent_type == "ARMATURE"))
 
 
-def _holder(part: bpy.types.Object, armature: bpy.types.Object, seen: set[bpy.types.Object]) -> str | None:
+def holder_of(part: bpy.types.Object, armature: bpy.types.Object, seen: set[bpy.types.Object]) -> str | None:
     """The bone that `part` follows, through any parents and constraints. None if it does not follow the armature."""
     seen.add(part)
     leaders = []
@@ -62,6 +62,6 @@ def _holder(part: bpy.types.Object, armature: bpy.types.Object, seen: set[bpy.ty
     for leader, bone in leaders:
         if leader == armature:
             return str(bone) if bone in armature.pose.bones else ""
-        if leader and leader not in seen and (found := _holder(leader, armature, seen)) is not None:
+        if leader and leader not in seen and (found := holder_of(leader, armature, seen)) is not None:
             return found
     return "" if is_skin(part, armature) else None

@@ -10,6 +10,7 @@ from kinefuse.app.character import Channels, bone_channels, is_bodiless, prop_ro
 from ..common.scenes import object_with
 from ..face.shapes import FacePuppet
 from .armature import eyes_of, read_pose, retargeter_for, write_pose
+from .constraints import overriding
 from .properties import style_of
 
 
@@ -20,15 +21,26 @@ class _Character:
         self._eyes = eyes_of(armature, self._retargeter)
         self._pose, self._modes = read_pose(armature), [bone.rotation_mode for bone in bones]
         self._switches = {(bone, name): bones[bone][name] for bone, name in self._retargeter.switches}
+        self._constraints = [
+            (bone.name, one.name) for bone, one in overriding(armature, self._retargeter) if one.enabled
+        ]
 
     def show(self, armature: bpy.types.Object, pose: Motion) -> None:
         bodiless = is_bodiless(pose)  # then the body goes on with whatever it plays
         for bone, name in () if bodiless else self._switches:
             armature.pose.bones[bone][name] = float(self._retargeter.switches[bone, name])
+        self._enable_constraints(armature, enabled=bodiless)
         own = read_pose(armature) if bodiless else self._pose
         write_pose(armature, bone_channels(self._retargeter, self._eyes, pose, own, self._modes))
 
+    def _enable_constraints(self, armature: bpy.types.Object, *, enabled: bool) -> None:
+        for name, constraint in self._constraints:
+            bone = armature.pose.bones.get(name)
+            if (found := bone and bone.constraints.get(constraint)) and found.enabled != enabled:
+                found.enabled = enabled
+
     def restore(self, armature: bpy.types.Object) -> None:
+        self._enable_constraints(armature, enabled=True)
         if len(armature.pose.bones) == len(self._modes):
             for (bone, name), value in self._switches.items():
                 armature.pose.bones[bone][name] = value

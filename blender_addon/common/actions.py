@@ -1,12 +1,15 @@
 """Actions and their curves, which Blender reaches in one way before 4.4 and in another since."""
 
+import re
+
 import bpy
 import numpy as np
 
+from kinefuse.app import Array
 from kinefuse.app.baking import Keys, Order
 
 _SLOTTED = bpy.app.version >= (4, 4)
-_LINEAR = 1
+LINEAR = 1  # the number of that interpolation
 _ORIGIN = "kinefuse"  # the action's property that says what it was baked from
 _CLIP, _SHAPES = "kinefuse_clip", "kinefuse_shapes"  # those of a second action: whose part of which clip it is
 
@@ -16,30 +19,33 @@ def new_action(name: str, owner: bpy.types.ID, contents: list[Keys]) -> bpy.type
     action = bpy.data.actions.new(name)
     if _SLOTTED:
         action.layers.new("Layer").strips.new(type="KEYFRAME")
-    _fill(action, owner, contents)
+    holder = holder_for(action, owner)
+    for keys in contents:
+        for index, column in enumerate(keys.values.T):
+            set_keys(new_curve(holder, keys, index), keys.frames, column)
     return action
 
 
-def add_part(clip: bpy.types.Action, shapes: bpy.types.Key, contents: list[Keys]) -> bpy.types.Action:
-    """Key shape keys along with a clip: in a slot of it, or before 4.4 in a second action. Gives that action."""
+def new_part(clip: bpy.types.Action, shapes: bpy.types.Key) -> bpy.types.Action:
+    """The action in which to key shape keys along with a clip: the clip itself, or before 4.4 a second one."""
     if _SLOTTED:
-        _fill(clip, shapes, contents)
         return clip
-    part = new_action(f"{clip.name} {shapes.name}", shapes, contents)
+    part = new_action(f"{clip.name} {shapes.name}", shapes, [])
     part.id_root, part.use_fake_user = shapes.id_type, True
     part[_CLIP], part[_SHAPES] = clip, shapes.name
     return part
 
 
-def _fill(action: bpy.types.Action, owner: bpy.types.ID, contents: list[Keys]) -> None:
-    holder = action
-    if _SLOTTED:
-        holder = action.layers[0].strips[0].channelbags.new(action.slots.new(owner.id_type, owner.name))
-    for keys in contents:
-        _add_curves(holder, keys)
+def holder_for(action: bpy.types.Action, owner: bpy.types.ID) -> bpy.types.bpy_struct:
+    """What holds an owner's curves in an action that kinefuse made. An object's is the first."""
+    if not _SLOTTED:
+        return action
+    slot = action.slots.get(f"KE{owner.name}") if owner.id_type == "KEY" else next(iter(action.slots), None)
+    return action.layers[0].strips[0].channelbag(slot or action.slots.new(owner.id_type, owner.name), ensure=True)
 
 
-def _holders(action: bpy.types.Action) -> list[bpy.types.bpy_struct]:
+def holders(action: bpy.types.Action) -> list[bpy.types.bpy_struct]:
+    """All that hold its curves."""
     if _SLOTTED:
         return [bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags]
     return [action]
@@ -47,18 +53,23 @@ def _holders(action: bpy.types.Action) -> list[bpy.types.bpy_struct]:
 
 def curves(action: bpy.types.Action) -> list[bpy.types.FCurve]:
     """All of an action's curves."""
-    return [curve for holder in _holders(action) for curve in holder.fcurves]
+    return [curve for holder in holders(action) for curve in holder.fcurves]
 
 
-def _add_curves(holder: bpy.types.bpy_struct, keys: Keys) -> None:
-    group = holder.groups.get(keys.group) or holder.groups.new(keys.group)
-    for index, column in enumerate(keys.values.T):
-        curve = holder.fcurves.new(keys.path, index=index)
-        curve.group = group
-        curve.keyframe_points.add(len(column))
-        curve.keyframe_points.foreach_set("co", np.column_stack([keys.frames, column]).astype(np.float32).ravel())
-        curve.keyframe_points.foreach_set("interpolation", np.full(len(column), _LINEAR, np.int32))
-        curve.update()
+def new_curve(holder: bpy.types.bpy_struct, keys: Keys, index: int) -> bpy.types.FCurve:
+    """An empty curve for one component of `keys`."""
+    curve = holder.fcurves.new(keys.path, index=index)
+    curve.group = holder.groups.get(keys.group) or holder.groups.new(keys.group)
+    return curve
+
+
+def set_keys(curve: bpy.types.FCurve, frames: Array, values: Array) -> None:
+    """Replace a curve's keys by these, joined by straight lines."""
+    curve.keyframe_points.clear()
+    curve.keyframe_points.add(len(frames))
+    curve.keyframe_points.foreach_set("co", np.column_stack([frames, values]).astype(np.float32).ravel())
+    curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), LINEAR, np.int32))
+    curve.update()
 
 
 def keyed_owners(action: bpy.types.Action) -> set[str]:
@@ -101,6 +112,11 @@ def add_strip(owner: bpy.types.ID, action: bpy.types.Action) -> bpy.types.NlaStr
     if _SLOTTED:
         strip.action_slot = action.slots.get(f"KE{owner.name}" if owner.id_type == "KEY" else "") or action.slots[0]
     return strip
+
+
+def unnumbered(name: str) -> str:
+    """Without the number that Blender adds to a name that is taken."""
+    return re.sub(r"\.\d{3}$", "", name)
 
 
 def order_of(action: bpy.types.Action | None) -> Order | None:

@@ -79,3 +79,17 @@ def clip_layers(owner: bpy.types.Object | None) -> list[Layer]:
 def played_by(owner: bpy.types.Object | None) -> bpy.types.Action | None:
     """The action of the top one of those layers."""
     return next((layer.action for layer in clip_layers(owner)), None)
+
+
+def play(owner: bpy.types.ID, action: bpy.types.Action, *, nla: bool) -> None:
+    """Have `owner` play an action, or a strip of it. If it does already, the layers above that stay."""
+    animation = owner.animation_data
+    if any(layer.action == action and layer.strip for layer in clip_layers(owner)):
+        return
+    if animation and animation.action and not animation.action.library:
+        animation.action.use_fake_user = True  # or Blender would drop it at the next save
+    if nla:
+        actions.add_strip(owner, action)
+    actions.assign(owner, None if nla else action)  # an action would play over the strip
+    # They may be left from a layer of corrections.
+    owner.animation_data.action_blend_type, owner.animation_data.action_influence = "REPLACE", 1

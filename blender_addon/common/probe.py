@@ -27,14 +27,16 @@ def scratch_scene(like: bpy.types.Scene) -> Iterator[bpy.types.Scene]:
         bpy.data.scenes.remove(scene)
 
 
-def frames_of(like: bpy.types.Scene, objects: Iterable[bpy.types.Object], frames: Iterable[float]) -> Iterator[Any]:
+def frames_of(
+    like: bpy.types.Scene, objects: Iterable[bpy.types.Object], frames: Iterable[float], position: str = "POSE"
+) -> Iterator[Any]:
     """A dependency graph for each frame in turn. It holds `objects` and all that they depend on."""
     with scratch_scene(like) as scene, ExitStack() as undo:
         for one in dict.fromkeys(objects):
             scene.collection.objects.link(one)
             set_for_now(undo, one, hide_viewport=False)
             if one.type == "ARMATURE":
-                set_for_now(undo, one.data, pose_position="POSE")
+                set_for_now(undo, one.data, pose_position=position)
         for frame in frames:
             scene.frame_set(int(frame // 1), subframe=frame % 1)
             yield scene.view_layers[0].depsgraph

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import bpy
-import numpy as np
 
 from kinefuse.app import KinefuseError
 from kinefuse.app.export import (
     cut_glb,
     mark_unity_loops,
-    posed_clip,
     require_writable,
     write_clip,
     write_events,
@@ -19,9 +17,9 @@ from kinefuse.app.export import (
 )
 
 from ..character.parts import Parts, parts_of
-from ..common.scenes import metres, scene_fps
-from .sampling import SampledClip, sample
-from .stage import Stage, skeleton_of, staged
+from ..common.scenes import scene_fps
+from .sampling import bare_clip, sample
+from .stage import Stage, staged
 from .textures import save_textures
 
 
@@ -73,13 +71,6 @@ def _write_gltf(stage: Stage, path: Path) -> None:
         cut_glb(scratch, render.fps, stage.clips, fps)
 
 
-def _write_bvh(scene: bpy.types.Scene, armature: bpy.types.Object, clip: SampledClip, path: Path) -> None:
-    """Blender's own BVH exporter cannot write Y up, and leaves out the object's transform."""
-    (skeleton, rest, lengths), world = skeleton_of(armature), np.diag([metres(scene)] * 3 + [1]) @ clip.world
-    poses = world[:, None] @ skeleton.gathered(clip.poses)
-    write_clip(posed_clip(skeleton.names, skeleton.parents, world[0] @ rest, lengths, poses, scene_fps(scene)), path)
-
-
 @dataclass(frozen=True)
 class Preset:
     """One target's conventions."""
@@ -127,7 +118,8 @@ def export(
             preset.write(stage, path)
         left_out += stage.left_out
     else:
-        _write_bvh(scene, armature, samples[0], path)
+        # Blender's own BVH exporter cannot write Y up, and leaves out the object's transform.
+        write_clip(bare_clip(scene, armature, samples[0]), path)
     for one in samples:
         beside = path if len(samples) == 1 else path.with_stem(f"{path.stem}@{bpy.path.clean_name(one.about.name)}")
         write_events(one.about, scene_fps(scene), beside)

@@ -8,13 +8,15 @@ import bpy
 import numpy as np
 
 from kinefuse.app import Array, KinefuseError
-from kinefuse.app.export import GameClip
+from kinefuse.app.baking import SIDES
+from kinefuse.app.export import Clip, GameClip, posed_clip
 
-from ..character.armature import matrices
+from ..character.armature import matrices, skeleton_of
 from ..character.parts import Parts
 from ..common import actions
 from ..common.layers import clip_layers, played_by
 from ..common.probe import frames_of, set_for_now
+from ..common.scenes import metres, scene_fps
 from ..takes.footsteps import events_of
 
 
@@ -41,7 +43,7 @@ def sample(scene: bpy.types.Scene, armature: bpy.types.Object, parts: Parts, act
         events = [
             (frame - first, name)
             for layer in layers
-            for marked, name in events_of(layer.action)
+            for marked, name in events_of(layer.action, SIDES)
             for frame in layer.scene_frames(marked)
         ]
         about = GameClip(action.name, len(frames), len(layers) == 1 and action.use_cyclic, sorted(events))
@@ -60,6 +62,13 @@ def sample(scene: bpy.types.Scene, armature: bpy.types.Object, parts: Parts, act
                 weights[one].append([0.0 if block.mute else block.value for block in blocks[1:]])
     held = np.reshape(props, (len(frames), len(parts.props), 4, 4))
     return SampledClip(about, np.array(world), np.array(poses), held, {one: np.array(weights[one]) for one in shaped})
+
+
+def bare_clip(scene: bpy.types.Scene, armature: bpy.types.Object, clip: SampledClip) -> Clip:
+    """The bones alone, in the world and in metres."""
+    (skeleton, rest, lengths), world = skeleton_of(armature), np.diag([metres(scene)] * 3 + [1]) @ clip.world
+    poses = world[:, None] @ skeleton.gathered(clip.poses)
+    return posed_clip(skeleton.names, skeleton.parents, world[0] @ rest, lengths, poses, scene_fps(scene))
 
 
 def _play_alone(

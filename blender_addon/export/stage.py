@@ -12,9 +12,9 @@ from mathutils import Matrix
 
 from kinefuse.app import Array
 from kinefuse.app.baking import Keys
-from kinefuse.app.export import GameSkeleton, bases, game_skeleton, is_root_object, timeline, transform_channels
+from kinefuse.app.export import bases, is_root_object, timeline, transform_channels
 
-from ..character.armature import read_rig
+from ..character.armature import skeleton_of
 from ..character.parts import Parts
 from ..common import actions
 from ..common.probe import frames_of, scratch_scene
@@ -24,14 +24,6 @@ from .meshes import plain_mesh
 from .sampling import SampledClip
 
 STILL = 1e-5  # of the character's size; a prop that strays less from its bone has no keys
-
-
-def skeleton_of(armature: bpy.types.Object) -> tuple[GameSkeleton, Array, Array]:
-    """The bones that are exported, with their rest matrices and lengths in the armature's space."""
-    bones = [bone.bone for bone in armature.pose.bones]
-    skeleton = game_skeleton(read_rig(armature), {index for index, bone in enumerate(bones) if bone.use_deform})
-    rest = skeleton.gathered(np.array([bone.matrix_local for bone in bones]))
-    return skeleton, rest, np.array([bones[max(source, 0)].length for source in skeleton.sources])
 
 
 class Stage:

@@ -11,7 +11,8 @@ from kinefuse.app.baking import Keys
 from kinefuse.app.face import Expression, Eyes, FaceEdit, FaceStyle, FaceTarget, Meshes, ShapeKey, channel_of
 
 from ..character.parts import parts_of
-from ..common import actions
+from ..common import actions, curve_edits
+from ..common.layers import play
 from ..common.paths import resolve
 from .properties import face_style_of
 from .vrm import kept_binds
@@ -75,10 +76,12 @@ def key_shapes(
             keyed = {curve.data_path for curve in actions.curves(earlier)}
             for block in (one for one in shapes.key_blocks if one.path_from_id("value") in keyed):
                 block.value = 0  # or it would keep the last value that was played
-        part = actions.add_part(clip, shapes, contents[shapes.name]) if shapes.name in contents else None
-        if part and nla:
-            actions.add_strip(shapes, part)
-        actions.assign(shapes, None if nla else part)
+        if shapes.name in contents:
+            part = actions.part_for(shapes, clip) or actions.new_part(clip, shapes)
+            curve_edits.write(part, shapes, contents[shapes.name], loop=clip.use_cyclic)
+            play(shapes, part, nla=nla)
+        else:
+            actions.assign(shapes, None)
 
 
 class FacePuppet:

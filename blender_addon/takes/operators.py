@@ -4,11 +4,11 @@ from functools import partial
 from pathlib import Path
 
 import bpy
-from bpy.props import EnumProperty
+from bpy.props import EnumProperty, IntProperty
 
 from kinefuse.app import KinefuseError, Motion, Work
 from kinefuse.app.face import played
-from kinefuse.app.takes import recording_at, takes_in, write_report
+from kinefuse.app.takes import SCENE_SUFFIXES, recording_at, takes_in, write_report
 
 from ..character.armature import find_armature
 from ..common.operators import Browsing, Changing, Reporting, Waiting
@@ -17,11 +17,16 @@ from ..common.scenes import play_from, scene_fps
 from ..face.shapes import face_target
 from ..runtime import runtime
 from ..slate import reference
-from .player import take_time
+from . import animations
+from .baking import action_of
+from .player import motion_key, take_time
+from .requests import request_for
+
+REPAIR_SECONDS = 0.3
 
 
 class KINEFUSE_OT_add_take(Browsing, Reporting, bpy.types.Operator):
-    """Add a take file, a take folder or a BVH file to the list"""
+    """Add a recorded take, or the animations of a BVH, FBX or glTF file, to the list"""
 
     bl_label = "Add Take"
     bl_options = {"UNDO"}
@@ -29,8 +34,56 @@ class KINEFUSE_OT_add_take(Browsing, Reporting, bpy.types.Operator):
     def run(self, context: bpy.types.Context) -> None:
         path = resolve(self.filepath)
         if not (self.filepath and path.exists()):
-            raise KinefuseError(f"There is no {path}. Pick a take file, a take folder or a BVH file.")
-        context.scene.kinefuse.add_take(recording_at(path))
+            raise KinefuseError(f"There is no {path}. Pick a take, or a BVH, FBX or glTF file.")
+        settings = context.scene.kinefuse
+        names = animations.names_in(path) if path.suffix.lower() in SCENE_SUFFIXES else []
+        if len(names) < 2:
+            settings.add_take(recording_at(path))
+            return
+        for name in names:
+            take = settings.add_take(path)
+            take.name = take.animation = name
+        settings.take_index = len(settings.takes) - len(names)
+
+
+class KINEFUSE_OT_add_action(Reporting, bpy.types.Operator):
+    """Add the action that the selected armature plays to the list, to put it on the character, trim it or loop it"""
+
+    bl_label = "Add Action from Scene"
+    bl_options = {"UNDO"}
+
+    def run(self, context: bpy.types.Context) -> None:
+        chosen = context.view_layer.objects.active
+        if not (armature := chosen and (chosen if chosen.type == "ARMATURE" else chosen.find_armature())):
+            raise KinefuseError("No armature is selected. Click the one that plays the action.")
+        action = action_of(armature)
+        take = context.scene.kinefuse.add_take(Path("action.blend"))
+        take.name, take.path = action.name, f"{bpy.path.clean_name(armature.name)}.blend"
+        take.source, take.source_action = armature, action
+
+
+class KINEFUSE_OT_add_repair(Reporting, bpy.types.Operator):
+    """Mend a glitch around the playhead: bridge it from its two ends, or fill it from another take. Then bake"""
+
+    bl_label = "Repair a Range"
+    bl_options = {"UNDO"}
+
+    def run(self, context: bpy.types.Context) -> None:
+        take = context.scene.kinefuse.chosen()
+        repair, start = take.repairs.add(), max(take_time(context.scene, take) - REPAIR_SECONDS / 2, 0)
+        repair.start, repair.end, repair.other_start = start, start + REPAIR_SECONDS, start
+
+
+class KINEFUSE_OT_remove_repair(Reporting, bpy.types.Operator):
+    """Leave this range as it was recorded"""
+
+    bl_label = "Remove Repair"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    index: IntProperty()
+
+    def run(self, context: bpy.types.Context) -> None:
+        context.scene.kinefuse.chosen().repairs.remove(self.index)
 
 
 class KINEFUSE_OT_find_takes(Reporting, bpy.types.Operator):
@@ -74,11 +127,9 @@ class KINEFUSE_OT_edit_take(Changing, Reporting, bpy.types.Operator):
         if not take.start < time < (take.end or float("inf")):
             raise KinefuseError("The playhead is not within the clip. Press Play, and move it to the place to cut.")
         if self.change == "SPLIT":
-            kept = {name: getattr(take, name) for name in take.bl_rna.properties.keys()[1:]}
-            kept |= {"name": f"{take.name} 2", "rest": tuple(take.rest), "start": time, "frame": scene.frame_current}
-            take.end, later = time, settings.takes.add()
-            for name, value in kept.items():
-                setattr(later, name, value)
+            later, take = settings.takes.add(), settings.chosen()  # adding may move the others in memory
+            take.copy_to(later)
+            later.name, later.start, later.frame, take.end = f"{take.name} 2", time, scene.frame_current, time
             settings.takes.move(len(settings.takes) - 1, settings.take_index + 1)
         elif self.change == "START":
             take.start, take.frame = time, scene.frame_current
@@ -102,15 +153,15 @@ class KINEFUSE_OT_play_take(Waiting, bpy.types.Operator):
     def plan(self, context: bpy.types.Context) -> Work:
         take = context.scene.kinefuse.chosen()
         target = take.target or find_armature(context)
-        self._path = resolve(take.path)
+        self._key = motion_key(take)
         return partial(
-            played, context.scene.kinefuse.request(self._path), take.face_edit(), face_target(target, take.face_edit())
+            played, request_for(context.scene, take.order()), take.face_edit(), face_target(target, take.face_edit())
         )
 
     def finish(self, context: bpy.types.Context, result: Motion) -> None:
         scene, take, motion = context.scene, context.scene.kinefuse.chosen(), result
         runtime.release()
-        runtime.player.playing = self._path, motion
+        runtime.player.playing = self._key, motion
         frames = ((take.end or motion.time[-1]) - take.start) * scene_fps(scene)
         scene.frame_end = max(scene.frame_end, take.first_frame() + round(frames))
         if missing := reference.show(scene, take):

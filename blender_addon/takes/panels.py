@@ -7,9 +7,9 @@ import bpy
 from ..common import actions
 from ..common.layers import played_by
 from ..common.paths import resolve
-from ..common.widgets import Folded, Sidebar, big, fields, progress_bar
+from ..common.widgets import Folded, Sidebar, big, progress_bar
 from ..runtime import runtime
-from . import footsteps
+from . import controls
 
 
 class KINEFUSE_UL_takes(bpy.types.UIList):
@@ -18,7 +18,8 @@ class KINEFUSE_UL_takes(bpy.types.UIList):
     def draw_item(
         self, _context: Any, layout: bpy.types.UILayout, _data: Any, take: Any, _icon: int, _owner: Any, _active: str
     ) -> None:
-        icon = "ERROR" if not resolve(take.path).exists() else "MOD_MIRROR" if take.mirror else "ARMATURE_DATA"
+        missing = not (take.source_action if take.in_scene else resolve(take.path).exists())
+        icon = "ERROR" if missing else "MOD_MIRROR" if take.mirror else "ARMATURE_DATA"
         layout.prop(take, "name", text="", emboss=False, icon=icon)
         if take.rating != "NONE":
             layout.prop(take, "rating", text="", emboss=False, icon_only=True)
@@ -48,6 +49,7 @@ class KINEFUSE_PT_takes(Sidebar, bpy.types.Panel):
         tools = row.column(align=True)
         tools.operator("kinefuse.add_take", text="", icon="ADD")
         tools.operator("kinefuse.import_recording", text="", icon="IMPORT")
+        tools.operator("kinefuse.add_action", text="", icon="ACTION")
         tools.operator("kinefuse.edit_take", text="", icon="REMOVE").change = "REMOVE"
         tools.operator("kinefuse.find_takes", text="", icon="RECOVER_LAST")
         if runtime.job:
@@ -83,7 +85,7 @@ class KINEFUSE_PT_clip(Folded, bpy.types.Panel):
         row.operator("kinefuse.bake_take", text="Re-solve", icon="FILE_REFRESH").solve_again = True
         row.operator("kinefuse.report_take", text="Report", icon="GRAPH")
         layout.prop(take, "target", text="", placeholder="On the character")
-        layout.prop(take, "path", text="")
+        controls.draw_origin(layout, take)
 
 
 class KINEFUSE_PT_bake(Folded, bpy.types.Panel):
@@ -93,13 +95,16 @@ class KINEFUSE_PT_bake(Folded, bpy.types.Panel):
     bl_parent_id = "KINEFUSE_PT_takes"
 
     def draw(self, context: bpy.types.Context) -> None:
-        settings, column = context.scene.kinefuse, self.layout.column()
-        column.prop(settings, "root_motion", text="")
-        fields(column, settings, "smoothing", "key_error", "loop", "nla")
+        settings = context.scene.kinefuse
+        if take := settings.take:
+            controls.draw_bake_options(self.layout, take.options, take.target or settings.performer.armature)
+            controls.draw_pins(self.layout, take)
+            controls.draw_repairs(self.layout, take)
+        self.layout.operator("kinefuse.batch", icon="FILE_FOLDER")
 
 
 class KINEFUSE_PT_contacts(Folded, bpy.types.Panel):
-    """When the feet are planted."""
+    """When feet, hands, knees and the seat are planted."""
 
     bl_label = "Contacts"
     bl_parent_id = "KINEFUSE_PT_takes"
@@ -109,14 +114,6 @@ class KINEFUSE_PT_contacts(Folded, bpy.types.Panel):
         return actions.order_of(played_by(context.scene.kinefuse.performer.armature)) is not None
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, action = self.layout, played_by(context.scene.kinefuse.performer.armature)
+        action = played_by(context.scene.kinefuse.performer.armature)
         assert action
-        layout.template_list(
-            "KINEFUSE_UL_contacts", "", action, "pose_markers", action.pose_markers, "active_index", rows=4
-        )
-        row = layout.row(align=True)
-        for side, spans in footsteps.marked(action).items():
-            planted = any(down <= context.scene.frame_current <= up for down, up in spans)
-            row.operator("kinefuse.edit_contact", text=side.title(), icon="ADD", depress=planted).change = side
-        row.operator("kinefuse.edit_contact", text="", icon="REMOVE").change = "delete"
-        layout.operator("kinefuse.bake_again", icon="ACTION")
+        controls.draw_contacts(self.layout, action, context.scene.frame_current)

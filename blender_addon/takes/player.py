@@ -1,7 +1,6 @@
 """Show a take on its character at the playhead, with no keys."""
 
 import math
-from pathlib import Path
 
 import bpy
 
@@ -19,17 +18,23 @@ def take_time(scene: bpy.types.Scene, take: KinefuseTake) -> float:
     return take.start + (scene.frame_current - take.first_frame()) / scene_fps(scene)
 
 
+def motion_key(take: KinefuseTake) -> object:
+    """The same for all clips that are cut from one motion."""
+    order = take.order()
+    return resolve(take.path), order.animation, order.repairs
+
+
 class Player:
     """Plays the list's chosen take, for as long as that is the one it was given."""
 
     def __init__(self) -> None:
         self.puppet = Puppet(live=False)
-        self.playing: tuple[Path, Motion] | None = None
+        self.playing: tuple[object, Motion] | None = None
 
     def target(self, scene: bpy.types.Scene) -> bpy.types.Object | None:
         """The object that it holds."""
         take = scene.kinefuse.take
-        if not (self.playing and take and resolve(take.path) == self.playing[0]):
+        if not (self.playing and take and motion_key(take) == self.playing[0]):
             return None
         return take.target or scene.kinefuse.performer.armature
 

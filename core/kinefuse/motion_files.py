@@ -16,10 +16,17 @@ from kinefuse.takes.logs.discovery import SUFFIXES as LOG_SUFFIXES
 from kinefuse.takes.logs.discovery import holds_logs
 from kinefuse.takes.mcap_file import SUFFIX
 
+SCENE_SUFFIXES = (".fbx", ".glb", ".gltf")  # animations that only Blender reads
+
 
 def is_bvh(path: Path) -> bool:
-    """Whether `path` is a finished animation, and needs no solving."""
+    """Whether `path` is a finished animation that the core reads."""
     return path.suffix.lower() == ".bvh"
+
+
+def is_animation(path: Path) -> bool:
+    """Whether `path` is a finished animation, and needs no solving. A .blend stands for an action in the scene."""
+    return is_bvh(path) or path.suffix.lower() in (*SCENE_SUFFIXES, ".blend")
 
 
 def recording_at(picked: Path) -> Path:
@@ -42,18 +49,20 @@ def load_motion(
     if is_bvh(path):
         clip = read_bvh(path)
         return adopt(clip, path.name), clip.warnings
+    if is_animation(path):
+        raise KinefuseError(f"Only Blender reads {path.name}. Bake it there, or export it as BVH.")
     solution = solve(read_take(path), flat_floor=flat_floor, progress=progress)
     return solution.motion, solution.warnings
 
 
-def takes_in(folder: Path) -> dict[str, Path]:
-    """The take files, take folders and BVH files in `folder`, each under a name of its own."""
+def takes_in(folder: Path, also: tuple[str, ...] = ()) -> dict[str, Path]:
+    """The takes, BVH files and files with a suffix in `also`, each under a name of its own."""
     try:
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
         found = [
             path
             for path in paths
-            if path.suffix.lower() in (SUFFIX, c3d_file.SUFFIX) or is_bvh(path) or (path.is_dir() and holds_logs(path))
+            if path.suffix.lower() in (SUFFIX, c3d_file.SUFFIX, ".bvh", *also) or (path.is_dir() and holds_logs(path))
         ]
     except OSError as error:
         raise KinefuseError(

@@ -10,8 +10,8 @@ import pytest
 
 from addon.harness import Blender
 from build_addon import build, this_platform
-from kinefuse import write_take
-from support import simulated
+from kinefuse import write_bvh, write_take
+from support import performance, simulated
 from tooling.environments import BLENDERS
 
 OLDEST, NEWEST = BLENDERS
@@ -49,4 +49,11 @@ def blender(blenders, series, tmp_path):
 def walk(tmp_path_factory):
     """A take at one path for all tests, so that the add-on solves it once."""
     write_take(simulated(15, 10.0), path := tmp_path_factory.mktemp("walk") / "walk.mcap")
+    return path
+
+
+@pytest.fixture(scope="session")
+def walk_bvh(tmp_path_factory):
+    """The same walk as a finished animation, which needs no solving."""
+    write_bvh(performance(10.0), path := tmp_path_factory.mktemp("bvh") / "walk.bvh", 30)
     return path

@@ -4,21 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from kinefuse import write_bvh
-from support import performance
 from tooling.readers import read_scene
 from tooling.trials.exports import agreement
 
 
-@pytest.fixture
-def take(tmp_path):
-    write_bvh(performance(10.0), tmp_path / "walk.bvh", 30)
-    return tmp_path / "walk.bvh"
-
-
 @pytest.mark.smoke
-def test_each_preset_holds_the_layers_props_and_shape_keys_that_the_viewport_shows(blender, take, tmp_path):
-    blender("exporting.dressed", take)
+def test_each_preset_holds_the_layers_props_and_shape_keys_that_the_viewport_shows(blender, walk_bvh, tmp_path):
+    blender("exporting.dressed", walk_bvh)
     for name in ("UNITY.fbx", "UNREAL.fbx", "GODOT.glb", "BVH.bvh"):
         found = agreement(tmp_path / name)
         assert (found.roots, max(found.joints, found.mesh, found.weight) < 5e-5) == (1, True), (name, found)
@@ -26,8 +18,8 @@ def test_each_preset_holds_the_layers_props_and_shape_keys_that_the_viewport_sho
     assert "without.fbx leaves out Cup, which is hidden; Lamp, which is neither" in blender.printed()
 
 
-def test_all_clips_go_into_one_file_with_their_loops_marked_and_no_stale_attempt(blender, take, tmp_path):
-    hips = blender("exporting.clips", take)
+def test_all_clips_go_into_one_file_with_their_loops_marked_and_no_stale_attempt(blender, walk_bvh, tmp_path):
+    hips = blender("exporting.clips", walk_bvh)
     assert "same clips are left out: walk." in blender.printed()
     for name, loop in (("all.fbx", "stride"), ("all.glb", "stride-loop")):
         scene = read_scene(tmp_path / name, np.array([0.5]), clip=1)
@@ -40,8 +32,8 @@ def test_all_clips_go_into_one_file_with_their_loops_marked_and_no_stale_attempt
     assert (len(bare.vertices), "LeftFoot" in bare.positions) == (0, True)
 
 
-def test_unreals_skeleton_gets_its_root_back(blender, take, tmp_path):
-    blender("exporting.unreal_skeleton", take)
+def test_unreals_skeleton_gets_its_root_back(blender, walk_bvh, tmp_path):
+    blender("exporting.unreal_skeleton", walk_bvh)
     scene = read_scene(tmp_path / "hero.fbx", np.array([0, 1]))
     assert [scene.parents[name] for name in ("root", "Hips", "ik_foot_root")] == ["Armature", "root", "root"]
     assert_allclose(scene.positions["root"], [[0, 0, 0], [1, 0, 0]], atol=1e-5)

@@ -11,21 +11,24 @@ import numpy as np
 from kinefuse.app.character import acting, prop_rotations, rotation_channel
 from kinefuse.app.face import NO_MESHES, NO_SHAPES, Expression, FaceEdit, FaceTarget, acted, clip_channels
 from kinefuse.app.slate import markers_of
-from kinefuse.app.takes import Request, motion_of
+from kinefuse.app.takes import Repair, Request, motion_of
 from kinefuse.arrays import Array
+from kinefuse.body.editing import SUPPORTS, Footing
 from kinefuse.body.face import Weights
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import SIDES
 from kinefuse.geometry.curves import needed_keys
 from kinefuse.posing.face_and_fingers import FaceTrack, is_bodiless
 from kinefuse.progress import Progress
-from kinefuse.retarget.recipe import Recipe, edited, perform
+from kinefuse.retarget.key_tolerances import METRES_PER_DEGREE, allowed_degrees
+from kinefuse.retarget.physique import Skin
+from kinefuse.retarget.recipe import Performance, Recipe, Setting, edited, perform
 from kinefuse.retarget.retargeter import Retargeter
+from kinefuse.retarget.supports import Pin
 
 VERSION = 1
-METRES_PER_DEGREE, WEIGHT_PER_DEGREE = 0.005, 0.01
+WEIGHT_PER_DEGREE = 0.01
 OBJECT_GROUP = "Object Transforms"
-Footing = Mapping[str, Sequence[tuple[float, float]]]  # the frames at which each foot comes down and lifts
 
 
 @dataclass(frozen=True)
@@ -42,17 +45,26 @@ class Order:
     offset: float = 0.0  # the take's time at the first frame, once baked
     skeleton: int = 0  # the same for all armatures with the same bones
     face: FaceEdit = field(default_factory=FaceEdit)
+    animation: str = ""  # which of a file's, or the name of an action in the scene
+    source: str = ""  # the armature that plays that action
+    repairs: tuple[Repair, ...] = ()
+    pins: Mapping[str, str] = field(default_factory=dict)  # for a hand, the name of its object
+    target: str = ""  # the name of what it was baked on
 
     @property
     def clip(self) -> object:
         """The same for all attempts at one clip, however they are smoothed and corrected."""
         recipe = self.recipe
-        return self.take, recipe.start, recipe.end, recipe.mirror, recipe.loop, recipe.root_motion
+        loop = recipe.loop and (recipe.loop_length, recipe.loop_foot)
+        return self.take, self.animation, recipe.start, recipe.end, recipe.mirror, loop, recipe.root_motion
+
+    def lines_up_with(self, other: "Order") -> bool:
+        """Whether both put the same moment at each frame, so that edits of one fit the other."""
+        return (self.clip, self.first_frame, self.recipe.fps) == (other.clip, other.first_frame, other.recipe.fps)
 
     def to_json(self) -> str:
-        """The footing is left out, because the action's markers hold it."""
-        order = replace(self, recipe=replace(self.recipe, footing=None))
-        return json.dumps({"version": VERSION, "order": asdict(order)})
+        """As an action stores it."""
+        return json.dumps({"version": VERSION, "order": asdict(self)})
 
     @classmethod
     def from_json(cls, text: str) -> "Order | None":
@@ -61,21 +73,21 @@ class Order:
             stored = json.loads(text)
             fields = stored["order"] | {"recipe": Recipe(**stored["order"]["recipe"])}
             fields["face"] = FaceEdit(**fields.get("face", {}))
+            fields["repairs"] = tuple(Repair(**one) for one in fields.get("repairs", ()))
             return cls(**fields) if stored["version"] <= VERSION else None
         except (ValueError, TypeError, KeyError):
             return None
 
-    def with_footing(self, footing: Footing, last_frame: float) -> "Order":
-        """The order for baking its action again, with other contacts. A loop keeps the cycle that was found."""
+    def following(self, earlier: "Order", changed: Footing, last_frame: float) -> "Order":
+        """With the loop's cycle and the user's contacts of an `earlier` bake, and those `changed` since, in frames."""
 
         def seconds(frame: float) -> float:
             return (frame - self.first_frame) / self.recipe.fps
 
-        planted = {side: [(seconds(down), seconds(up)) for down, up in spans] for side, spans in footing.items()}
-        recipe = replace(self.recipe, footing=planted)
-        if recipe.loop:
-            recipe = replace(recipe, cycle=(self.offset, seconds(last_frame)))
-        return replace(self, recipe=recipe)
+        planted = {support: [(seconds(down), seconds(up)) for down, up in spans] for support, spans in changed.items()}
+        cycle = (earlier.recipe.cycle or (earlier.offset, seconds(last_frame))) if self.recipe.loop else None
+        footing = {**(earlier.recipe.footing or {}), **planted}
+        return replace(self, recipe=replace(self.recipe, footing=footing or None, cycle=cycle))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +107,7 @@ class Baked:
     order: Order
     keys: list[Keys]
     last_frame: int
-    footing: Footing = field(default_factory=dict)
+    footing: Footing = field(default_factory=dict)  # in frames
     warnings: tuple[str, ...] = ()
     shapes: Mapping[str, list[Keys]] = field(default_factory=dict)  # under the name of their shape keys' data-block
     markers: Sequence[tuple[int, str]] = ()  # the frame and the name of each that was set while recording
@@ -110,6 +122,14 @@ class KeyedBone(NamedTuple):
     connected: bool
 
 
+class Switch(NamedTuple):
+    """A property that must have one value throughout, or the bones would not obey their keys."""
+
+    bone: str
+    path: str
+    value: float
+
+
 @dataclass(frozen=True, eq=False)
 class Baker:
     """All that baking needs of its target. A prop has no retargeter."""
@@ -120,6 +140,10 @@ class Baker:
     bones: Sequence[KeyedBone] = ()
     metres: float = 1.0  # in one unit of the armature
     face: FaceTarget = field(default_factory=FaceTarget)
+    skin: Skin | None = None
+    pins: Mapping[str, Pin] = field(default_factory=dict)
+    switches: Sequence[Switch] = ()
+    warnings: Sequence[str] = ()  # about the rig
 
     def bake_take(self, request: Request, progress: Progress) -> Baked:
         """Solve a take unless that is done, and work out its keys."""
@@ -139,34 +163,41 @@ class Baker:
         order, recipe = self.order, self.order.recipe
         if self.retargeter is None:
             turns = prop_rotations(edited(motion, recipe, recentre=False).at_rate(recipe.fps), order.rest)
-            own = [] if is_bodiless(motion) else [self._turns("", OBJECT_GROUP, self.mode, turns)]
+            own = [] if is_bodiless(motion) else [self._turns("", OBJECT_GROUP, self.mode, turns, order.key_error)]
             shapes = self._shapes(clip_channels(face, replace(recipe, loop=False), recipe.start, len(turns)))
             return Baked(replace(order, offset=recipe.start), own, order.first_frame + len(turns) - 1, shapes=shapes)
-        done = perform(motion, self.retargeter, recipe)
-        channels = clip_channels(face, recipe, done.start, len(done.channels.rotations))
+        done = perform(motion, self.retargeter, recipe, Setting(self.skin, self.metres, self.pins))
+        frames = len(done.channels.rotations)
+        channels = clip_channels(face, recipe, done.start, frames, done.cycle and done.cycle[1])
         eyes = self.face.eyes.apply(channels) if self.face.eyes and self.face.style.eyes else None
         done = replace(done, channels=acting(self.retargeter, done.channels, motion, eyes))
-        switches = self.retargeter.switches
-        if is_bodiless(motion):
-            done, switches = replace(done, footing={}), {}
-        keys, warnings, tolerance = [], list(done.warnings), order.key_error * METRES_PER_DEGREE / self.metres
-        for index, (name, path, mode, connected) in enumerate(self.bones[bone] for bone in done.channels.bones):
-            locations = done.channels.locations[:, index]
-            keys.append(self._turns(f"{path}.", name, mode, done.channels.rotations[:, index]))
-            keys.append(self._reduced(f"{path}.location", name, locations, tolerance))
-            if connected and np.abs(locations).max() * self.metres > 1e-3:
-                warnings.append(f"{name} is connected to its parent and cannot travel. Turn off its Connected option.")
-        for (bone, switch), value in switches.items():
-            name, path, *_ = self.bones[bone]
-            keys.append(self._reduced(f'{path}["{switch}"]', name, np.array([[value]]), 0))
-        footing = {
-            side: [(order.first_frame + down * recipe.fps, order.first_frame + up * recipe.fps) for down, up in spans]
-            for side, spans in done.footing.items()
-        }
-        last = order.first_frame + len(done.channels.rotations) - 1
+        keys, warnings = self._bones(self.retargeter, done)
+        footing = {}
+        if not is_bodiless(motion):
+            keys += [self._reduced(one.path, one.bone, np.array([[one.value]]), 0) for one in self.switches]
+            warnings += self.warnings
+            footing = {
+                support: [
+                    (order.first_frame + down * recipe.fps, order.first_frame + up * recipe.fps) for down, up in spans
+                ]
+                for support, spans in done.footing.items()
+            }
         if not (shapes := self._shapes(channels)) and any(values.any() for values in channels.values()):
             warnings.append(NO_SHAPES if self.face.meshes else NO_MESHES)
-        return Baked(replace(order, offset=done.start), keys, last, footing, tuple(warnings), shapes)
+        order = replace(order, offset=done.start, recipe=replace(recipe, cycle=done.cycle))
+        return Baked(order, keys, order.first_frame + frames - 1, footing, tuple(warnings), shapes)
+
+    def _bones(self, retargeter: Retargeter, done: Performance) -> tuple[list[Keys], list[str]]:
+        keys, warnings = [], list(done.warnings)
+        allowed = allowed_degrees(retargeter, done.motion, self.order.key_error, set(self.pins))
+        for index, bone in enumerate(done.channels.bones):
+            (name, path, mode, connected), degrees = self.bones[bone], allowed.get(bone, self.order.key_error)
+            locations = done.channels.locations[:, index]
+            keys.append(self._turns(f"{path}.", name, mode, done.channels.rotations[:, index], degrees))
+            keys.append(self._reduced(f"{path}.location", name, locations, degrees * METRES_PER_DEGREE / self.metres))
+            if connected and np.abs(locations).max() * self.metres > 1e-3:
+                warnings.append(f"{name} is connected to its parent and cannot travel. Turn off its Connected option.")
+        return keys, warnings
 
     def _shapes(self, channels: Weights) -> dict[str, list[Keys]]:
         tolerance, meshes = self.order.key_error * WEIGHT_PER_DEGREE, self.face.meshes
@@ -177,15 +208,15 @@ class Baker:
             for name, weights in Expression(meshes, self.face.style).weights(channels).items()
         }
 
-    def _turns(self, owner: str, group: str, mode: str, rotations: Array) -> Keys:
+    def _turns(self, owner: str, group: str, mode: str, rotations: Array, degrees: float | Array) -> Keys:
         name, values = rotation_channel(mode, rotations)
         # A quaternion changes by half the angle. Three angles can add up to √3 times their joint length.
         share = {"QUATERNION": 0.5, "AXIS_ANGLE": 0.4}.get(mode, 1 / math.sqrt(3))
-        return self._reduced(owner + name, group, values, share * math.radians(self.order.key_error))
+        return self._reduced(owner + name, group, values, share * np.radians(degrees))
 
-    def _reduced(self, path: str, group: str, values: Array, tolerance: float) -> Keys:
+    def _reduced(self, path: str, group: str, values: Array, tolerance: float | Array) -> Keys:
         if np.ptp(values, axis=0).max() < 1e-9:
             frames = np.unique([0, len(values) - 1])
         else:
-            frames = needed_keys(values, tolerance) if tolerance else np.arange(len(values))
+            frames = needed_keys(values, tolerance) if np.any(tolerance) else np.arange(len(values))
         return Keys(path, group, self.order.first_frame + frames, values[frames])

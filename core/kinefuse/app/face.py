@@ -15,7 +15,7 @@ from kinefuse.arrays import Array
 from kinefuse.body import face
 from kinefuse.body.face import Weights
 from kinefuse.body.face_map import FaceMap, FaceStyle, channel_of
-from kinefuse.motion_files import is_bvh
+from kinefuse.motion_files import is_animation
 from kinefuse.posing.face_and_fingers import FaceTrack, with_face
 from kinefuse.progress import Progress
 from kinefuse.retarget.eyes import Eyes
@@ -102,7 +102,7 @@ def played(request: Request, edit: FaceEdit, target: FaceTarget, progress: Progr
 
 
 def _recorded(motion: Motion, path: Path) -> FaceTrack:
-    take = None if is_bvh(path) else read_take(path)
+    take = None if is_animation(path) else read_take(path)
     track = take and FaceTrack.of(take.observations, neutral_in(take.setups))
     return track or FaceTrack(motion.time, motion.channels)
 
@@ -120,11 +120,13 @@ def _logged(path: Path, take: Path, seconds: float) -> tuple[FaceTrack, list[str
     return FaceTrack(samples.time, dict(zip(samples.names, samples.values.T, strict=True))), warnings
 
 
-def clip_channels(track: FaceTrack | None, recipe: Recipe, start: float, frames: int) -> Weights:
-    """At each frame of a clip that starts at this time of the take."""
+def clip_channels(
+    track: FaceTrack | None, recipe: Recipe, start: float, frames: int, seconds: float | None = None
+) -> Weights:
+    """At each frame of a clip that starts at this time of the take. A loop may be sped up to cover `seconds` of it."""
     if track is None:
         return {}
-    channels = track.at(start + np.arange(frames) / recipe.fps)
+    channels = track.at(start + np.linspace(0, seconds or (frames - 1) / recipe.fps, frames))
     if recipe.loop:
         channels = {name: one + np.linspace(0, one[0] - one[-1], frames) for name, one in channels.items()}
     return face.mirrored(channels) if recipe.mirror else channels

@@ -16,7 +16,7 @@ from kinefuse.markers.export import require_marker_file, write_markers
 from kinefuse.markers.inputs import RATES
 from kinefuse.markers.pipeline import BATCH, CAMERAS, FIXED_LAG, solve_markers
 from kinefuse.markers.solution import MarkerSolution
-from kinefuse.motion_files import is_bvh
+from kinefuse.motion_files import is_animation
 from kinefuse.progress import Progress
 from kinefuse.takes import read_take
 
@@ -30,7 +30,7 @@ class KeyedEmpty(NamedTuple):
 
 
 def _solved(request: Request, method: str, progress: Progress) -> tuple[MarkerSolution, tuple[str, ...]]:
-    if is_bvh(path := request.path):
+    if is_animation(path := request.path):
         raise KinefuseError(f"{path.name} is a finished animation, with no markers. Pick a take or a C3D file.")
 
     def compute() -> tuple[MarkerSolution, tuple[str, ...]]:

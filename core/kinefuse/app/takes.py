@@ -2,31 +2,48 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from kinefuse import KinefuseError, Motion, Solution, UnassignedError, read_take, solve, write_take
 from kinefuse.app.cache import cached
+from kinefuse.body.clip import Clip
 from kinefuse.body.editing import mirrored
+from kinefuse.body.splices import bridged, replaced
 from kinefuse.calibration.suit.assignment import NO_PART
 from kinefuse.files import require_writable, same_file
-from kinefuse.motion_files import is_bvh, load_motion, recording_at, takes_in
+from kinefuse.motion_files import SCENE_SUFFIXES, is_animation, is_bvh, load_motion, recording_at, takes_in
 from kinefuse.progress import Progress
 from kinefuse.report import write_page
+from kinefuse.retarget.from_clip import adopt
+from kinefuse.sources.bvh import read_bvh
 from kinefuse.takes.logs.assignment import short_names
 from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS, MAX_RATE, TIME_UNITS
 from kinefuse.takes.mcap_file import SUFFIX
 
 
 @dataclass(frozen=True)
+class Repair:
+    """A bad range of a take, in its seconds. It is bridged, unless another take fills it."""
+
+    start: float
+    end: float
+    other: str = ""  # that take's name in the list
+    other_start: float = 0.0
+
+
+@dataclass(frozen=True)
 class Request:
-    """A take to be solved."""
+    """A take to be solved. Two are equal if they need the same solution."""
 
     path: Path
     cache: Path  # the folder of solutions
     flat_floor: bool = True  # if so, the take's own choice holds
     again: bool = False  # whether to pass over the cache
+    clip: Clip | None = field(default=None, compare=False)  # an animation that Blender has read
+    recentre: bool = field(default=True, compare=False)  # whether an animation is moved to start over the origin
+    repairs: tuple[tuple[Repair, "Request | None"], ...] = field(default=(), compare=False)  # each with its other take
 
 
 def solution_of(request: Request, progress: Progress) -> Solution:
@@ -46,7 +63,19 @@ def solve_ahead(request: Request, progress: Progress) -> None:
 
 def motion_of(request: Request, progress: Progress) -> tuple[Motion, tuple[str, ...]]:
     """The motion of a take or of a finished animation, and warnings for the user."""
-    if is_bvh(request.path):
+    motion, warnings = _unrepaired(request, progress)
+    for repair, other in request.repairs:
+        if other:
+            motion = replaced(motion, repair.start, repair.end, _unrepaired(other, progress)[0], repair.other_start)
+        else:
+            motion = bridged(motion, repair.start, repair.end)
+    return motion, warnings
+
+
+def _unrepaired(request: Request, progress: Progress) -> tuple[Motion, tuple[str, ...]]:
+    if clip := request.clip or (read_bvh(request.path) if is_bvh(request.path) else None):
+        return adopt(clip, request.path.name.removesuffix(".blend"), recentre=request.recentre), clip.warnings
+    if is_animation(request.path):
         return load_motion(request.path)
     solution = solution_of(request, progress)
     return solution.motion, solution.warnings
@@ -60,7 +89,7 @@ def pose_at(motion: Motion, time: float, *, mirror: bool) -> Motion:
 
 def write_report(request: Request, progress: Progress) -> Path:
     """Write the quality report beside the take."""
-    if is_bvh(path := request.path):
+    if is_animation(path := request.path):
         raise KinefuseError(f"{path.name} is a finished animation, with no trackers to report on. Pick a take.")
     page = path.with_name(f"{path.stem}-report.html")
     if path.exists():  # or else solving says so, and no folder is made
@@ -69,11 +98,16 @@ def write_report(request: Request, progress: Progress) -> Path:
     return page
 
 
+def refuse(message: str, _progress: Progress) -> None:
+    """Work that stands in for a take of a batch that could not even be read."""
+    raise KinefuseError(message)
+
+
 def batch_in(folder: Path, output: Path | None) -> dict[str, Path]:
     """The takes in `folder`, each under a name of its own."""
     if output and same_file(output, folder):
         raise KinefuseError("The output would be mixed with the takes, and could replace them. Give another folder.")
-    return takes_in(folder)
+    return takes_in(folder, SCENE_SUFFIXES)
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,7 @@ def with_footing(motion: Motion, wanted: Footing, rounding: float) -> Motion:
     contacts, found = motion.contacts.copy(), footing(motion)
 
     def frames(start: float, end: float) -> Array:
-        return np.flatnonzero((motion.time >= start - rounding) & (motion.time <= end + rounding))[:, None]
+        return np.flatnonzero((motion.time >= start - 1e-6) & (motion.time <= end + 1e-6))[:, None]
 
     def others(these: Sequence[tuple[float, float]], those: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
         return [one for one in these if not any(np.abs(np.subtract(one, other)).max() <= rounding for other in those)]
@@ -110,7 +110,7 @@ def with_footing(motion: Motion, wanted: Footing, rounding: float) -> Motion:
     for support, planted in wanted.items():
         points = SUPPORTS[support]
         for start, end in others(found[support], planted):
-            contacts[frames(start - FLICKER, end + FLICKER), points] = 0
+            contacts[frames(start - FLICKER - rounding, end + FLICKER + rounding), points] = 0
         for start, end in others(planted, found[support]):
             own = any(first - rounding <= start < end <= last + rounding for first, last in found[support])
             within = frames(start, end)

@@ -42,14 +42,17 @@ def _distance(a: Array, b: Array) -> Array:
     return np.abs((a - b + np.pi) % (2 * np.pi) - np.pi).sum(1)
 
 
-def needed_keys(values: Array, tolerance: float) -> Array:
-    """The frames of `values` (frames, components) from which straight lines stay within `tolerance` of all others."""
+def needed_keys(values: Array, tolerance: float | Array) -> Array:
+    """The frames of `values` (frames, components) from which straight lines stay within `tolerance` of all others.
+
+    That may be given for each frame.
+    """
     frames = np.arange(len(values))
     keep = (frames == 0) | (frames == len(values) - 1)
     while True:
         keys = np.flatnonzero(keep)
-        error = length(values - interpolate(keys, values[keys], frames))
-        if error.max() <= tolerance:
+        excess = length(values - interpolate(keys, values[keys], frames)) - tolerance
+        if excess.max() <= 0:
             return keys
-        worst = np.maximum.reduceat(error, keys)[keep.cumsum() - 1]
-        keep |= (error == worst) & (error > tolerance)
+        worst = np.maximum.reduceat(excess, keys)[keep.cumsum() - 1]
+        keep |= (excess == worst) & (excess > 0)

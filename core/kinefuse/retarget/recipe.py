@@ -112,7 +112,7 @@ def perform(motion: Motion, retargeter: Retargeter, recipe: Recipe, setting: Set
         motion, cycle = _loop(motion, recipe)
     if recipe.footing is not None:
         motion = editing.with_footing(motion, recipe.footing, 0.5 / recipe.fps + 0.011)
-    footing = editing.footing(motion)
+    footing = {**editing.footing(motion), **(recipe.footing or {})}
     if not recipe.recentre and setting.metres:
         # Its steps are scaled to the character, but not the place where it stands.
         motion = replace(motion, root=motion.root + motion.root[0] * (1, 1, 0) * (physique.metres / setting.metres - 1))

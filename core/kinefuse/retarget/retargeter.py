@@ -54,7 +54,7 @@ class Retargeter:
         # Which of those bones each control turns with, and for those that travel, rides on.
         turned = rigify.turned if rigify else {bone: bone for bone in place} | ik_targets(rig, bones)
         carried = rigify.carried if rigify else {bones["hips"]: bones["hips"]} | ik_targets(rig, bones)
-        self.followed = turned  # for each posed bone, the skeleton's bone that it turns with
+        self._turned = turned
         hips = next(iter(carried))
         self.root_bone = next((bone for bone in self._rig.lineage(hips)[:-1]), None)
         fingers = self._plan_fingers(skeleton, bones, renamed=bool(rigify))
@@ -123,6 +123,16 @@ class Retargeter:
         driven = self.stature.driven
         lines = (self.twins[self._whole.lineage(bone)[::-1]] for bone in range(len(self.twins)))
         return np.array([next((driven.index(above) for above in line if above in driven), -1) for line in lines])
+
+    def bearers(self, segment: str) -> set[int]:
+        """The posed bones that decide where a segment is."""
+        line = self.skeleton.lineage(self.segments[segment])
+        return {above for bone, led in self._turned.items() if led in line for above in self._rig.lineage(bone)}
+
+    def leaders(self) -> set[int]:
+        """The posed bones that nothing else may move: not the root, nor twist bones and IK targets."""
+        helpers = {*self._twist_bones, *(self._controls[rider] for rider in self._riders[1:])}
+        return set(self.bones) - helpers - set(self._rig.lineage(self._controls[self._riders[0]])[:-1])
 
     def usual_curls(self, motion: Motion) -> dict[int, Array]:
         """The mean rotation in `motion` of each of the skeleton's finger bones that is posed."""

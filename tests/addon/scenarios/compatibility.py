@@ -96,8 +96,9 @@ def baked(blend):
     clips = [(take.name, take.path, take.start, take.end, take.mirror) for take in settings.takes]
     assert clips == [("walk", "//takes/walk.mcap", 0, 8, False), ("Last Steps", "//takes/walk.mcap", 8, 0, True)]
     assert (settings.armature, settings.height, settings.key_error) == (hero, 1.875, 2)
+    assert [take.key_error for take in settings.takes] == [2, 2], "the scene's options are now each clip's"
     assert (hero.kinefuse.left_hand, hero.kinefuse.arm_spacing) == ("LeftHand", 0.125)
-    assert {"Bake Again", "Split"} <= set(shown())
+    assert {"Apply Contacts", "Split"} <= set(shown())
 
     scene.frame_set(40)
     stored, made = heads(hero), []
