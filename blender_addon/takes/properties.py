@@ -65,7 +65,7 @@ class BakeOptions:
     )
     keep_apart: _switch(
         "Keep Limbs Out of the Body",
-        "Move legs and hands aside where they would pass through the character's mesh",
+        "Move legs and hands out of the character's mesh, and turn what the hands hold clear of the floor",
         default=True,
     )
     smoothing: FloatProperty(

@@ -39,7 +39,9 @@ def test_the_mannequin_bakes_and_exports_the_solved_motion(blender, walk, tmp_pa
     expected = (root[:, None] + Body().positions(solved.rotations))[frames][:, [0, 5, 9, 20]]
     found = np.stack([baked[name] for name in ("Hips", "Head", "LeftHand", "RightFoot")], 1)
     assert_allclose(found[:, :3] - found[:, :1], expected[:, :3] - expected[:, :1], atol=1e-5)
-    assert_allclose(found, expected, atol=0.002)  # pinning moves the hips and the feet a little
+    # Pinning moves the hips and the feet a little, and a rolling foot is as high as its own mesh needs.
+    assert_allclose(found[..., :2], expected[..., :2], atol=0.002)
+    assert_allclose(found[..., 2], expected[..., 2], atol=0.008)
     events = json.loads((tmp_path / "UNITY.events.json").read_text())["events"]
     steps = [event["time"] for event in events if event["name"] == "left_down"]
     assert steps == pytest.approx([5.5, 6.66, 7.82, 8.98], abs=0.06)
@@ -78,7 +80,9 @@ def test_every_rig_and_its_variations_map_themselves_and_move_like_the_performer
     assert len(results) == 10
     for name, figures in results.items():
         assert figures["arms and head, degrees"] < 0.001, name
-        assert figures["legs, degrees"] < (3.4 if name.startswith("Knight") else 1.4), name
+        # A variation has no mesh. The others' legs also give way to their own feet's shape.
+        limits = (3.4, 4.9) if name.startswith("Knight") else (1.4, 2.4)
+        assert figures["legs, degrees"] < limits["varied" not in name], name
         assert figures["added slide, cm/s"] < 0.1, name
     for suffix in ("fbx", "glb"):
         scene = read_scene(tmp_path / f"rigify.{suffix}", np.array([10 / 24]))

@@ -94,3 +94,18 @@ def test_a_hand_holds_on_to_what_the_body_carries():
     clip, _ = performed(Setting(pins={"left_hand": Pin(grip[None], chest)}))
     carried = clip.positions[:, chest] + clip.turns[:, chest] @ (grip - RIG.heads[chest])
     assert_allclose(clip.positions[:, HAND], carried, atol=1e-6)
+
+
+def test_a_sword_is_turned_clear_of_the_floor_and_the_arm_stays():
+    body = skin()
+    blade = RIG.heads[HAND] + np.array([[0, 0, 0], [0, 0, 0.02], [1.1, -0.4, 0], [1.1, -0.42, 0.02]])
+    armed = Skin(
+        np.vstack([body.points, blade]),
+        np.vstack([body.bones, np.full((4, 1), HAND)]),
+        np.ones((len(body.points) + 4, 1)),
+        np.arange(len(body.points) + 4) >= len(body.points),
+    )
+    dragged, raised = (performed(Setting(armed), keep_apart=apart)[0] for apart in (False, True))
+    before, after = (one.positions[:, HAND] + one.turns[:, HAND] @ (blade[2] - blade[0]) for one in (dragged, raised))
+    assert before[:, 2].min() < -0.2 and after[:, 2].min() > -0.004
+    assert_allclose(raised.positions[:, HAND], dragged.positions[:, HAND], atol=0.002)

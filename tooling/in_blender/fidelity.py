@@ -64,12 +64,14 @@ def measure(character: Character, motion: Motion, samples: int) -> dict[str, flo
     }
 
 
-def survey(cast: Iterable[Character], take: str, samples: int = SAMPLES) -> dict[str, dict[str, float]]:
+def survey(
+    cast: Iterable[Character], take: str, samples: int = SAMPLES, **options: object
+) -> dict[str, dict[str, float]]:
     """Bake `take` onto each character with no help, and measure it."""
     motion, results = motion_of(bpy.context.scene.kinefuse.request(Path(take).resolve()), unheard)[0], {}
     for character in cast:
         before = fingerprint(character.armature)
-        bpy.ops.kinefuse.bake_take(take=take, armature=character.armature.name)
+        bpy.ops.kinefuse.bake_take(take=take, armature=character.armature.name, **options)
         results[character.label] = measure(character, motion, samples)
         if fingerprint(character.armature) != before:
             raise AssertionError(f"baking changed {character.label}")

@@ -4,11 +4,13 @@ Each part of the mesh counts as its convex hull. Two hulls overlap unless some d
 overlaps along the directions say how far a limb has to move.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from kinefuse.arrays import Array, runs, spans
-from kinefuse.body.skeleton import SIDES
-from kinefuse.geometry.rotations import X, Z, inverse, length, rotate, unit
+from kinefuse.body.skeleton import ARMS, LEGS, SIDES
+from kinefuse.geometry.rotations import X, Z, about, inverse, length, rotate, unit
 from kinefuse.retarget.physique import Part, Physique, Stance
 from kinefuse.retarget.posture import Posture
 
@@ -16,19 +18,24 @@ ROUNDS = 8
 SLACK = 0.004  # m by which hulls may overlap
 NOTICEABLE = 0.03  # m of overlap that is left, from which the user is told
 OUTWARD = 0.35  # how much a limb prefers to leave toward its own side, so that it never flips between two ways out
-FURTHEST = 0.6  # of the leg's length, by which a hand or a foot is moved
+FURTHEST = np.array([0.6, 0.6, 0.9, 0.9])  # of its limb's length, by which each foot and each hand is moved
+STRAIGHT = (0.7, 0.9)  # of its length, from which an arm begins to count as straight, and wholly does
+LEG_WAYS = np.radians([-90, -45, 0, 45, 90])  # from its own side, in which a leg may give way
 CHUNK = 500  # frames at a time, to bound the memory
 
 
 def separate(posture: Posture) -> list[str]:
     """Move hands and feet as little as it takes. A planted foot only moves as a whole, and a planted hand never."""
     physique, start = posture.physique, posture.goals.copy()
-    pairs = _pairs(physique)
+    pairs, limbs = _pairs(physique), posture.joints[0, np.vstack([LEGS[:, :3], ARMS[:, :3]])]
+    limit = FURTHEST * length(np.diff(limbs, axis=1)).sum(1)
     for done in range(ROUNDS + 1):
         outward = rotate(posture.motion.rotations[:, 0], X)
-        legs, *hands = (
-            _deepest(posture.stance, one, sign * outward) for one, sign in zip(pairs, (1, 1, -1), strict=True)
-        )
+        legs = _aside(posture.stance, pairs[0], outward)
+        hands = [
+            _deepest(posture.stance, one, sign * outward, _stiff(posture.joints[:, arm[:3]]))
+            for one, sign, arm in zip(pairs[1:], (1, -1), ARMS, strict=True)
+        ]
         hands = [push * (1 - posture.holds[:, 2 + side, None]) for side, push in enumerate(hands)]
         left = length(np.stack([legs, *hands], 1)).max(1)
         if done == ROUNDS or left.max() < SLACK / 4:
@@ -37,7 +44,6 @@ def separate(posture: Posture) -> list[str]:
         # An arm that is stretched out has not reached its goal, and goes on from where it is.
         posture.goals[:, 2:] = np.where(moves[:, 2:].any(2, keepdims=True), posture.ends()[:, 2:], posture.goals[:, 2:])
         moved = posture.goals + moves - start
-        limit = FURTHEST * posture.motion.body.leg_length
         posture.goals = start + moved * (limit / np.maximum(length(moved), limit))[..., None]
         posture.update()
     if not (times := spans(posture.motion.time, left > NOTICEABLE, together=1)):
@@ -71,18 +77,51 @@ def _overlaps(stance: Stance, part: Part, obstacle: Part) -> tuple[Array, Array]
     return overlaps, unit(np.einsum("fp,fpi->fi", nearness, normals))
 
 
-def _deepest(stance: Stance, pairs: list[tuple[Part, Part, float]], outward: Array) -> Array:
-    """(frames, 3) the longest of the moves that would each free one pair."""
-    pushes = np.zeros_like(outward)
+def _stiff(arm: Array) -> Array:
+    """(frames, 3) the line of a straight arm, along which a small move would bend the elbow far. It is 0 if bent."""
+    line = arm[:, 2] - arm[:, 0]
+    return unit(line) * np.interp(length(line) / length(np.diff(arm, axis=1)).sum(1), STRAIGHT, (0, 1))[:, None]
+
+
+def _near(stance: Stance, pairs: list[tuple[Part, Part, float]]) -> Iterator[tuple[Array, Part, Array, Array]]:
+    """For each pair and some frames in which it may overlap: those, the obstacle, and `_overlaps` beyond the slack."""
     for part, obstacle, slack in pairs:
         near = np.flatnonzero(_within_reach(stance, part, obstacle))
         for frames in np.split(near, range(CHUNK, len(near), CHUNK)) if len(near) else ():
-            turns = stance.turns[frames, obstacle.bone]
             overlaps, away = _overlaps(stance[frames], part, obstacle)
-            away = unit(away + OUTWARD * rotate(inverse(turns), outward[frames]))
-            distance = (np.maximum(overlaps - slack, 0) / np.maximum(away @ obstacle.normals.T, 1e-6)).min(1)
-            longer = distance > length(pushes[frames])
-            pushes[frames[longer]] = (distance[:, None] * rotate(turns, away))[longer]
+            yield frames, obstacle, np.maximum(overlaps - slack, 0), away
+
+
+def _distance(overlaps: Array, obstacle: Part, way: Array) -> Array:
+    """(frames,) how far a part must go along a `way` in the obstacle's frame, until some normal separates the two."""
+    return (overlaps / np.maximum(way @ obstacle.normals.T, 1e-6)).min(1)
+
+
+def _deepest(stance: Stance, pairs: list[tuple[Part, Part, float]], outward: Array, stiff: Array) -> Array:
+    """(frames, 3) the longest of the moves that would each free one pair. They are square to `stiff`."""
+    pushes = np.zeros_like(outward)
+    for frames, obstacle, overlaps, away in _near(stance, pairs):
+        turns = stance.turns[frames, obstacle.bone]
+        away, line = away + OUTWARD * rotate(inverse(turns), outward[frames]), rotate(inverse(turns), stiff[frames])
+        away = unit(away - line * (away * line).sum(1, keepdims=True))
+        distance = _distance(overlaps, obstacle, away)
+        longer = distance > length(pushes[frames])
+        pushes[frames[longer]] = (distance[:, None] * rotate(turns, away))[longer]
+    return pushes
+
+
+def _aside(stance: Stance, pairs: list[tuple[Part, Part, float]], outward: Array) -> Array:
+    """(frames, 3) the move that frees all pairs. One leg passes the other on one side, so each meeting has one way."""
+    ways = rotate(about(Z, LEG_WAYS)[:, None], outward)  # (ways, frames, 3)
+    distances, pushes = np.zeros(ways.shape[:2]), np.zeros_like(outward)
+    for frames, obstacle, overlaps, _ in _near(stance, pairs):
+        for distance, way in zip(
+            distances, rotate(inverse(stance.turns[frames, obstacle.bone]), ways[:, frames]), strict=True
+        ):
+            distance[frames] = np.maximum(distance[frames], _distance(overlaps, obstacle, way))
+    for run in runs(distances.max(0) > 0):
+        best = (distances[:, run].max(1) * (1 + OUTWARD * np.abs(LEG_WAYS))).argmin()
+        pushes[run] = distances[best, run, None] * ways[best, run]
     return pushes
 
 

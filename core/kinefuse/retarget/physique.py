@@ -81,6 +81,7 @@ class Physique:
         self.floor = self._ankle_height - self.metres * stature.ankle_height  # the height of the character's floor
         self.parts: dict[int, Part] = {}  # of the body itself
         self.extras: dict[int, Part] = {}  # hair, capes and packs, which hands may pass through
+        self.held: dict[int, Part] = {}  # by a hand
         if skin is not None:
             self._add_skin(retargeter, motion, skin)
 
@@ -109,11 +110,10 @@ class Physique:
         upper_body = ~np.isin(weights.argmax(1), [bone for name, bone in self.segments.items() if name != "head"])
         extra = skin.worn | (upper_body & ~np.isin(retargeter.twins[main], stature.driven))
         hands = weights[:, [self.segments[JOINTS[joint].name] for joint in ARMS[:, 2]]].sum(1) > MEMBER
-        # What a hand holds must not move the arm.
-        usable = (weights.sum(1) > 0.99) & ~(skin.worn & hands)
-        for parts, chosen in ((self.parts, usable & ~extra), (self.extras, usable & extra)):
+        usable, held = weights.sum(1) > 0.99, skin.worn & hands
+        for parts, chosen in ((self.parts, ~extra), (self.extras, extra & ~held), (self.held, held)):
             for bone in range(count):
-                if (members := chosen & (weights[:, bone] > MEMBER)).sum() > 3:
+                if (members := usable & chosen & (weights[:, bone] > MEMBER)).sum() > 3:
                     parts[bone] = self._part(bone, points[members], weights[members])
         if feet := self.of("left_foot", "left_toes", "right_foot", "right_toes"):
             up, floor = stature.rig_from_body[:, 2], retargeter.skeleton.floor

@@ -9,7 +9,7 @@ from kinefuse.body.editing import SUPPORTS
 from kinefuse.body.fabrik import EXACT, bend_limbs
 from kinefuse.body.motion import HOLDING, Motion
 from kinefuse.body.skeleton import ARMS, FEET, JOINT_NAMES, LEGS, SIDES
-from kinefuse.geometry.rotations import Z, inverse, length, slerp, unit
+from kinefuse.geometry.rotations import IDENTITY, Z, inverse, length, slerp, unit
 from kinefuse.retarget.physique import Physique
 
 EASING = 0.08  # s in which a correction sets in
@@ -25,6 +25,7 @@ class Posture:
         self.stance = physique.stance(motion)
         self.joints = physique.joints(self.stance)
         self.root, self.goals = motion.root.copy(), self.joints[:, _ENDS]  # (frames, ends, 3)
+        self.wrists = np.tile(IDENTITY, (len(motion), 2, 1, 1))  # by which each hand is turned in the world
         self._unbent, self._easing = self.joints - motion.root[:, None], motion.frames_in(EASING)
         # (frames, ends) from 0 for an end that goes with the body to 1 for one that stays where it is.
         self.holds = np.column_stack([self.hold(support) for support in (*SIDES, *ENDS[2:])])
@@ -55,7 +56,7 @@ class Posture:
         rotations = before.copy()
         bend_limbs(rotations, self.root[:, None] + self._unbent, ENDS, self.goals, EXACT)
         with_forearms = rotations[:, ARMS[:, 1]] @ inverse(before[:, ARMS[:, 1]]) @ before[:, ARMS[:, 2]]
-        rotations[:, ARMS[:, 2]] = slerp(with_forearms, before[:, ARMS[:, 2]], self.holds[:, 2:])
+        rotations[:, ARMS[:, 2]] = self.wrists @ slerp(with_forearms, before[:, ARMS[:, 2]], self.holds[:, 2:])
         self.motion = replace(self._first, root=self.root.copy(), rotations=rotations)
         self.stance = self.physique.stance(self.motion)
         self.joints = self.physique.joints(self.stance)

@@ -146,8 +146,12 @@ def _fitted(motion: Motion, physique: Physique, recipe: Recipe) -> tuple[Motion,
     performer, posture = motion[:: recipe.substeps], Posture(physique, pinned(motion, physique)[:: recipe.substeps])
     supports.plant(posture, performer)
     supports.lift_off_the_floor(posture, performer)
-    warnings = collisions.separate(posture) if recipe.keep_apart else []
+    if not recipe.keep_apart:
+        return posture.motion, []
+    supports.raise_what_is_held(posture, performer)
+    warnings = collisions.separate(posture)
     supports.lift_off_the_floor(posture, performer)
+    supports.raise_what_is_held(posture, performer)
     return posture.motion, warnings
 
 

@@ -9,7 +9,7 @@ from kinefuse.arrays import Array, runs, smooth
 from kinefuse.body.editing import SUPPORTS
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import CONTACTS, INDEX, SIDES, SOLES
-from kinefuse.geometry.rotations import Z, length
+from kinefuse.geometry.rotations import IDENTITY, Z, angle_apart, cross, from_rotvec, length, unit
 from kinefuse.retarget.physique import Part
 from kinefuse.retarget.posture import ENDS, Posture
 
@@ -18,6 +18,7 @@ DOWNSTAIRS = (-0.1, -0.05)  # m: a sole this far under the floor is on a lower o
 RELEASE = 0.12  # s in which a support eases into its place and out of it
 SLACK = 0.003  # m that the mesh may sink
 OUT_OF_REACH = 0.02  # m
+WRIST_TURN = np.radians(70)  # at the most, for what a hand holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +97,37 @@ def pin(posture: Posture, pins: Mapping[str, Pin]) -> list[str]:
     return warnings
 
 
+def raise_what_is_held(posture: Posture, performer: Motion) -> None:
+    """Turn each wrist until what the hand holds, such as a sword, clears the floor. The arm stays where it is."""
+    physique, floor = posture.physique, _floors(posture, performer).min(1)
+    for side, hand in enumerate(ENDS[2:]):
+        if (part := physique.held.get(physique.segments[hand])) is None:
+            continue
+        for _ in range(4):
+            wrist = posture.ends()[:, 2 + side]
+            levers = posture.stance.points(part) - wrist[:, None]
+            # The angle by which each point has to rise about the wrist.
+            sines = np.stack([np.broadcast_to((floor - wrist[:, 2])[:, None], levers.shape[:2]), levers[..., 2]])
+            wanted, own = np.arcsin(np.clip(sines / np.maximum(length(levers), 1e-6), -1, 0.5))
+            under = levers[..., 2] < (floor - SLACK - wrist[:, 2])[:, None]
+            if not (angles := (wanted - own) * under).any():
+                break
+            axes = unit(cross(np.einsum("fp,fpi->fi", angles, levers), Z))
+            left = np.maximum(WRIST_TURN - angle_apart(posture.wrists[:, side], IDENTITY), 0)
+            turn = from_rotvec(posture.eased(axes * np.minimum(angles.max(1), left)[:, None]))
+            posture.wrists[:, side] = turn @ posture.wrists[:, side]
+            posture.update()
+
+
+def _floors(posture: Posture, performer: Motion) -> Array:
+    """(frames, side) the height of the character's floor under each foot."""
+    soles = performer.body.contact_points(performer.rotations, performer.positions())[:, SOLES, 2].min(2)
+    return posture.physique.floor + floor_under(soles)
+
+
 def lift_off_the_floor(posture: Posture, performer: Motion) -> None:
     """Raise the body, and then each foot and hand, by as much as its mesh is under the floor."""
-    physique = posture.physique
-    soles = performer.body.contact_points(performer.rotations, performer.positions())[:, SOLES, 2].min(2)
-    floors = physique.floor + floor_under(soles)
+    physique, floors = posture.physique, _floors(posture, performer)
     limbs = [physique.of(f"{side}_foot", f"{side}_toes") for side in SIDES]
     limbs += [physique.of(f"{side}_hand") for side in SIDES]
     body = [

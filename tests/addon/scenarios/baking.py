@@ -43,9 +43,9 @@ def bake_and_export(take, rig=None, clip=None):
 
 def bake_a_real_walk(take, rig, start, end):
     """The same, and gives the joints' positions at the exported frames, as they were solved."""
-    bake_and_export(take, rig, {"start": start, "end": end})
+    bake_and_export(take, rig, {"start": start, "end": end, "keep_apart": False})
     motion, _ = motion_of(bpy.context.scene.kinefuse.request(Path(take).resolve()), unheard)
-    motion = edited(motion, Recipe(30, start, end)).at_rate(30 / 1.001)
+    motion = edited(motion, Recipe(30 / 1.001, start, end)).at_rate(30 / 1.001)
     joints = motion.positions()[np.load("expected.npz")["frames"]].swapaxes(0, 1)
     return dict(zip(motion.joint_names, joints.tolist(), strict=True))
 

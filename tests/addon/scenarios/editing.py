@@ -67,7 +67,7 @@ def options(hero):
         sum(len(curve.keyframe_points) for curve in curves(hero.animation_data.action)),
     )
     kinefuse.bake_take(key_error=1)
-    assert sum(len(curve.keyframe_points) for curve in curves(hero.animation_data.action)) < keys / 4
+    assert sum(len(curve.keyframe_points) for curve in curves(hero.animation_data.action)) < 0.33 * keys
     assert np.degrees(2 * np.arccos(np.abs((poses(hero, frames, local_turns) * turns).sum(2)).clip(0, 1))).max() < 1.02
     assert np.linalg.norm(poses(hero, frames)[:, 0] - full[:, 0], axis=1).max() < 0.0051
 

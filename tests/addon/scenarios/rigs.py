@@ -9,10 +9,12 @@ from tooling.in_blender.characters import characters
 
 
 def survey(take, folder):
-    Path("survey.json").write_text(json.dumps(fidelity.survey(characters(Path(folder), range(1)), take, samples=20)))
+    figures = fidelity.survey(characters(Path(folder), range(1)), take, samples=20, keep_apart=False)
+    Path("survey.json").write_text(json.dumps(figures))
     rigify = bpy.data.objects["rig"]
     keyed = {curve.data_path.split('"')[1] for curve in curves(rigify.animation_data.action)}
     assert {"torso", "thigh_fk.L", "foot_ik.L", "f_index.01.L"} <= keyed
+    assert not [curve for curve in curves(rigify.animation_data.action) if ".constraints[" in curve.data_path]
     assert not [name for name in keyed if name.startswith(("DEF", "ORG", "MCH"))]
     for frame in (300, 400):
         bpy.context.scene.frame_set(frame)
