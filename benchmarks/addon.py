@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.figure import REAL, SIMULATED, TUNED_ON, WALL_CLOCK, Figure, Row
+from benchmarks.game_clips import judged
 from build_addon import build, this_platform
 from kinefuse.body.skeleton import Body
 from kinefuse.engine.client import CaptureClient
@@ -33,7 +34,7 @@ FIDELITY = {
 
 
 def measure() -> Iterator[Figure]:
-    """It takes about five minutes."""
+    """It takes about ten minutes."""
     delays = _delays()
     row = Row(SPEED, "From 17 trackers' packets to their pose in the client", SIMULATED, WALL_CLOCK)
     yield Figure(row, "Median delay, ms", float(np.median(delays)))
@@ -43,33 +44,35 @@ def measure() -> Iterator[Figure]:
             ("the real walk", REAL): DATA / "walk-vicon" / "take",
             ("the standard take", SIMULATED): standard_take(Path(scratch), 15, 1) / "take",
         }
-        script = [
-            "-m",
-            "tooling.in_blender.timing",
-            build(this_platform(), Path(scratch)),
-            DATA / "rigs",
-            *takes.values(),
-        ]
-        profile = os.environ | {"BLENDER_USER_RESOURCES": scratch, "PYTHONPATH": str(environments.ROOT)}
-        subprocess.run(
-            [environments.blender("4.5"), *map(str, script)],
-            cwd=scratch,
-            env=profile,
-            check=True,
-            stdout=subprocess.DEVNULL,
-        )
+        archive = build(this_platform(), Path(scratch))
+        _in_blender("timing", Path(scratch), archive, DATA / "rigs", *takes.values())
+        _in_blender("game_clips", Path(scratch), archive, DATA / "rigs", DATA / "full-body" / "take")
+        yield from judged(Path(scratch))
         results = json.loads((Path(scratch) / "results.json").read_text())
     row = Row(SPEED, f"The preview of {results['bones']} bones", SIMULATED, WALL_CLOCK)
     yield Figure(row, "Median time of a tick, ms", results["tick"], 1)
     row, keying = Row(SPEED, "Writing ten minutes of keys", SIMULATED, WALL_CLOCK), results["keying"]
     yield Figure(row, "kinefuse, s", keying["ours"], keying["keyframe_insert"] / 100)
     yield Figure(row, "Blender's `keyframe_insert`, scaled up from 150 frames, s", keying["keyframe_insert"])
-    for (take, basis), cast in zip(takes, results["fidelity"], strict=True):
+    for (take, basis), cast, apart in zip(takes, results["fidelity"], results["kept apart"], strict=True):
         for rig in dict.fromkeys(label.partition(",")[0] for label in cast):
             row = Row("Characters", f"{rig}, on {take}", basis, TUNED_ON)
             for key, (quantity, goal) in FIDELITY.items():
                 worst = max(figures[key] for label, figures in cast.items() if label.startswith(rig))
                 yield Figure(row, quantity, worst, goal)
+            yield Figure(row, "Arms, once kept out of the body, °", apart[rig]["arms and head, degrees"])
+
+
+def _in_blender(script: str, folder: Path, *arguments: Path) -> None:
+    """Run one of `tooling.in_blender` in `folder`, with a profile of its own."""
+    (profile := folder / script).mkdir()
+    subprocess.run(
+        [environments.blender("4.5"), "-m", f"tooling.in_blender.{script}", *arguments],
+        cwd=folder,
+        env=os.environ | {"BLENDER_USER_RESOURCES": str(profile), "PYTHONPATH": str(environments.ROOT)},
+        check=True,
+        stdout=subprocess.DEVNULL,
+    )
 
 
 def _delays() -> list[float]:

@@ -57,7 +57,10 @@ def main(archive: str, rigs: str, *takes: str) -> None:
         )
         human = next(characters.characters(Path(rigs), range(0))).armature
         results = {"tick": _preview_tick(human), "bones": len(human.pose.bones), "keying": _keying(human)}
-        results["fidelity"] = [fidelity.survey(characters.characters(Path(rigs), range(2)), take) for take in takes]
+        for name, seeds, apart in (("fidelity", range(2), False), ("kept apart", range(0), True)):
+            results[name] = [
+                fidelity.survey(characters.characters(Path(rigs), seeds), take, keep_apart=apart) for take in takes
+            ]
     Path("results.json").write_text(json.dumps(results))
     os._exit(0)  # once Rigify has generated a rig, Blender 4.5 as a module hangs at exit
 
