@@ -14,6 +14,7 @@ from kinefuse.app.simulator import Survey
 from .cameras.state import CameraState
 from .capture.state import CaptureState
 from .hardware.state import HardwareState
+from .slate.state import SlateState
 from .systems.state import SystemState
 from .takes.player import Player
 
@@ -29,6 +30,7 @@ class Runtime:
         self.timer: bpy.types.Timer | None = None  # the preview's, while it runs
         self.player = Player()
         self.capture = CaptureState(self.session)
+        self.slate = SlateState(self.session)
         self.hardware = HardwareState(self.session)
         self.systems = SystemState(self.session)
         self.cameras = CameraState(self.session)
@@ -53,6 +55,7 @@ class Runtime:
         """Show the newest poses, and obey edits. Says whether the viewports have something new to draw."""
         self.player.show(scene)
         news = self.session.status is not None and self._follow(scene)
+        self.slate.follow(scene)
         for path in self.session.finished_takes():
             self.jobs.solve_ahead(scene.kinefuse.request(path))
         return news

@@ -136,13 +136,15 @@ class KINEFUSE_OT_calibrate(Reporting, bpy.types.Operator):
 
 
 class KINEFUSE_OT_record(Reporting, bpy.types.Operator):
-    """After the countdown, record a new take"""
+    """After the countdown, record a new take (Shift Alt R)"""
 
     bl_label = "Record"
 
     def run(self, context: bpy.types.Context) -> None:
-        runtime.session.record(context.scene.kinefuse.takes_folder(), context.scene.kinefuse.countdown)
-        _show_live(context)
+        runtime.slate.record(context.scene)
+        context.scene.kinefuse.preview = True
+        if not context.scene.kinefuse_slate.play_timeline:  # with it, the take that is playing is one to act to
+            runtime.player.stop()
 
 
 class KINEFUSE_OT_stop(Reporting, bpy.types.Operator):

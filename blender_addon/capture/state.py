@@ -8,10 +8,16 @@ import bpy
 
 from kinefuse.app import Session
 from kinefuse.app.capture import MAIN, PROP, Placement, Status
+from kinefuse.app.face import read_neutral
 
 from ..character.puppet import Puppet
 from .properties import KinefuseSettings
 from .sound import Speaker, cue
+
+
+def _targets(settings: KinefuseSettings) -> dict[str, bpy.types.Object | None]:
+    targets = {capture: performer.armature for capture, performer in settings.performers.items()}
+    return targets | {PROP + prop.name: prop.target for prop in settings.props}
 
 
 class CaptureState:
@@ -28,6 +34,8 @@ class CaptureState:
         placements = {capture: performer.placement() for capture, performer in settings.performers.items()}
         placements |= {PROP + prop.name: {prop.name: "hips"} for prop in settings.props}
         self._session.connect(settings.host, settings.port, placements)
+        for capture, performer in settings.performers.items():
+            self._session.client.neutral(read_neutral(performer.neutral), capture)
 
     def place(self, settings: KinefuseSettings, capture: str, placement: Placement) -> None:
         """Accept exactly these trackers for a performer."""
@@ -42,15 +50,18 @@ class CaptureState:
         if device in settings.props and not capture.startswith(PROP):
             settings.props.remove(settings.props.find(device))
 
-    def follow(self, settings: KinefuseSettings, before: Mapping[str, Status], spared: bpy.types.Object | None) -> None:
-        """Show the newest poses on all but `spared`, and act on what has changed since the statuses `before`."""
-        session = self._session
-        targets = {capture: performer.armature for capture, performer in settings.performers.items()}
-        targets |= {PROP + prop.name: prop.target for prop in settings.props}
+    def show(self, settings: KinefuseSettings, spared: bpy.types.Object | None) -> None:
+        """Show the newest poses on all but `spared`."""
+        session, targets = self._session, _targets(settings)
         for capture in session.statuses:
             target = targets.get(capture) if settings.preview else None
             pose = session.client.pose(capture) if target and target != spared else None
             self.puppets[capture].show(target, pose, prop=capture.startswith(PROP))
+
+    def follow(self, settings: KinefuseSettings, before: Mapping[str, Status], spared: bpy.types.Object | None) -> None:
+        """`show`, and act on what has changed since the statuses `before`."""
+        session, targets = self._session, _targets(settings)
+        self.show(settings, spared)
         if session.statuses is before:
             return
         beeps = (cue(before.get(capture), status) for capture, status in session.statuses.items())
@@ -59,7 +70,10 @@ class CaptureState:
         for capture, path in session.open_takes().items():
             target = targets.get(capture) if capture != MAIN else None
             self.recorded[path] = target.name if target else "", self.puppets[capture].rest
+            chosen = settings.take_index
             self.list_takes(settings)
+            if spared:  # the chosen take is being played, to be acted to
+                settings.take_index = chosen
         if shaken := session.shaken():
             self.assign(settings, *shaken)
 

@@ -27,6 +27,7 @@ def _before_loading(*_: object) -> None:
     runtime.player.stop()
     runtime.release()
     runtime.capture.recorded.clear()
+    runtime.slate.forget()
     runtime.surveys.clear()
 
 
@@ -39,6 +40,9 @@ def _after_undoing(scene: bpy.types.Scene, *_: object) -> None:
 def _new_frame(scene: bpy.types.Scene, *_: object) -> None:
     if runtime.player.playing:
         runtime.player.show(scene)
+    runtime.slate.new_frame(scene)
+    if runtime.session.status:  # or a character's action would show through its live pose while the timeline plays
+        runtime.capture.show(scene.kinefuse, runtime.player.target(scene))
 
 
 def install(undo: ExitStack) -> None:

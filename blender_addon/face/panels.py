@@ -5,6 +5,7 @@ from typing import Any
 import bpy
 
 from ..common.widgets import Folded, fields, paragraph
+from ..runtime import runtime
 from .shapes import channels_of
 
 
@@ -28,6 +29,14 @@ class KINEFUSE_PT_face(Folded, bpy.types.Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, performer = self.layout, context.scene.kinefuse.performer
+        if not any(plug.kind == "face" for plug in context.scene.kinefuse_systems.plugs):
+            layout.operator("kinefuse.add_source", text="Add Live Link Face", icon="ADD").kind = "face"
+        row = layout.row(align=True)
+        live = row.row(align=True)
+        live.enabled = runtime.session.status is not None
+        live.operator("kinefuse.neutral_face", icon="USER", depress=bool(performer.neutral)).change = "LIVE"
+        if performer.neutral:
+            row.operator("kinefuse.neutral_face", text="", icon="X").change = "CLEAR"
         if not (armature := performer.armature):
             return
         face = armature.kinefuse_face

@@ -1,9 +1,10 @@
 """The Record shortcut, markers, and a take's reference."""
 
+from contextlib import ExitStack
 from functools import partial
 
 import bpy
-from bpy.props import EnumProperty, FloatProperty
+from bpy.props import EnumProperty, FloatProperty, StringProperty
 
 from kinefuse.app import KinefuseError, Work
 from kinefuse.app.slate import LineUp, line_up
@@ -11,7 +12,41 @@ from kinefuse.app.slate import LineUp, line_up
 from ..common.operators import Browsing, Reporting, Waiting
 from ..common.paths import portable, resolve
 from ..common.scenes import scene_fps
+from ..runtime import runtime
 from . import reference
+
+
+class KINEFUSE_OT_toggle_recording(bpy.types.Operator):
+    """Record a new take, or stop the one that is being recorded"""
+
+    bl_label = "Record or Stop"
+
+    @classmethod
+    def poll(cls, _context: bpy.types.Context) -> bool:
+        return runtime.session.status is not None
+
+    def execute(self, _context: bpy.types.Context) -> set[str]:
+        try:
+            return bpy.ops.kinefuse.stop() if runtime.session.recording else bpy.ops.kinefuse.record()
+        except RuntimeError:  # its refusal
+            self.report({"ERROR"}, runtime.problem)
+            return {"CANCELLED"}
+
+
+class KINEFUSE_OT_add_marker(Reporting, bpy.types.Operator):
+    """Mark this moment of the take that is being recorded, to find it again"""
+
+    bl_label = "Marker"
+
+    name: StringProperty(name="Name", description="If empty, markers are numbered", options={"SKIP_SAVE"})
+
+    @classmethod
+    def poll(cls, _context: bpy.types.Context) -> bool:
+        return bool(runtime.session.open_takes())
+
+    def run(self, _context: bpy.types.Context) -> None:
+        for capture in runtime.session.open_takes():
+            runtime.session.client.mark(self.name, capture)
 
 
 class KINEFUSE_OT_go_to_marker(Reporting, bpy.types.Operator):
@@ -83,3 +118,12 @@ class KINEFUSE_OT_remove_reference(Reporting, bpy.types.Operator):
         take = context.scene.kinefuse.chosen()
         take.reference = ""
         reference.remove(context.scene, take)
+
+
+def install(undo: ExitStack) -> None:
+    """Shift+Alt+R records and stops, and Shift+Alt+M adds a marker, in any editor. The preferences can change both."""
+    if config := bpy.context.window_manager.keyconfigs.addon:
+        keymap = config.keymaps.new(name="Window")
+        for key, operator in (("R", "kinefuse.toggle_recording"), ("M", "kinefuse.add_marker")):
+            item = keymap.keymap_items.new(operator, key, "PRESS", shift=True, alt=True)
+            undo.callback(keymap.keymap_items.remove, item)

@@ -5,9 +5,32 @@ import json
 import bpy
 
 from ..common.paths import resolve
-from ..common.widgets import Folded
+from ..common.widgets import Folded, Sidebar
+from ..runtime import runtime
 
 MAX_LISTED = 12  # markers; the baked action has all
+
+
+class KINEFUSE_PT_slate(Sidebar, bpy.types.Panel):
+    """Name the next take."""
+
+    bl_label = "Slate"
+    bl_parent_id = "KINEFUSE_PT_capture"
+
+    @classmethod
+    def poll(cls, _context: bpy.types.Context) -> bool:
+        return runtime.session.status is not None
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, slate = self.layout, context.scene.kinefuse_slate
+        if runtime.session.open_takes():
+            layout.operator("kinefuse.add_marker", icon="MARKER_HLT")
+            return
+        row = layout.split(factor=0.6, align=True)
+        row.prop(slate, "shot", text="", placeholder="Shot")
+        row.prop(slate, "number")
+        layout.prop(slate, "notes", text="", placeholder="Notes")
+        layout.prop(slate, "play_timeline")
 
 
 class KINEFUSE_PT_notes(Folded, bpy.types.Panel):

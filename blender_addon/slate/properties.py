@@ -4,13 +4,46 @@ import json
 from contextlib import suppress
 from typing import Any
 
+import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 
 from kinefuse.app import KinefuseError
-from kinefuse.app.slate import Slate, read_slate
+from kinefuse.app.slate import MAX_TEXT, Slate, free_number, read_slate
 
 from ..common.paths import RELATIVE_PATH, resolve
+from ..common.registration import Attached
 from .reference import follow
+
+MAX_NUMBER = 999_999
+
+
+def _new_shot(slate: Any, _context: bpy.types.Context) -> None:
+    slate.number = free_number(slate.id_data.kinefuse.takes_folder(), slate.shot)
+
+
+class KinefuseSlate(Attached, bpy.types.PropertyGroup):
+    """The next take's."""
+
+    home = bpy.types.Scene, "kinefuse_slate"
+    shot: StringProperty(
+        name="Shot",
+        maxlen=200,
+        update=_new_shot,
+        description="Names the next takes and their files. If empty, they are named after the date",
+    )
+    number: IntProperty(
+        name="Take", default=1, min=1, max=MAX_NUMBER, description="The next take's number. It counts up by itself"
+    )
+    notes: StringProperty(name="Notes", maxlen=MAX_TEXT, description="Stored in the next take's file")
+    play_timeline: BoolProperty(
+        name="Play Timeline",
+        description="Play the scene from the playhead while recording, to act to a soundtrack or to an earlier take. "
+        "The new take is baked from that frame on",
+    )
+
+    def slate(self) -> Slate:
+        """As the capture takes it."""
+        return Slate(self.shot, self.number, self.notes)
 
 
 class ClipSlate:

@@ -62,6 +62,11 @@ def _draw_plug(context: bpy.types.Context, layout: bpy.types.UILayout, plug: Kin
         # An address and a port must stay readable in a narrow sidebar.
         for number, line in enumerate(live.details["origin"].split(", ")[: 1 if plug.expanded else 2]):
             layout.label(text=line, icon="BLANK1" if number else icon, translate=False)
+        for phone, subject in live.details.get("waiting", {}).items():
+            accept = layout.operator(
+                "kinefuse.accept_phone", text=f"Accept {subject}", icon="CHECKMARK", translate=False
+            )
+            accept.index, accept.phone = index, phone
         if live.dropped:
             layout.label(text=f"{live.dropped} packets dropped", icon="INFO")
     if plug.expanded:

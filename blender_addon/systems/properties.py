@@ -28,6 +28,12 @@ class KinefusePlug(bpy.types.PropertyGroup):
     host: StringProperty(name="Host", default=LOOPBACK, description=f"The computer's address; {LOOPBACK} is this one")
     port: IntProperty(name="Port", min=0, max=65535)
     sender: StringProperty(name="Sender", description="The one address to accept. If empty, the first that sends")
+    phone: StringProperty(name="Phone", description="The id of the one phone that is used. Accept fills it in")
+    mirror: BoolProperty(name="Mirror", description="Swap left and right, if the wrong eye winks")
+    expressions: BoolProperty(
+        name="VRM Expressions",
+        description="Send a phone's face as A, I, U, E, O and Blink, for an avatar that lacks ARKit's shapes",
+    )
     character: IntProperty(name="Character", min=0, max=255, description="MVN counts its characters from 0")
     axes: EnumProperty(
         name="Axes",
@@ -62,7 +68,7 @@ class KinefusePlug(bpy.types.PropertyGroup):
         options = {name: getattr(self, name) for name in KINDS[self.kind].options}
         if "trackers" in options:
             options["trackers"] = int(self.trackers)
-        if "sender" in options:
+        if KINDS[self.kind].listens:
             options["host"] = listen_on
         if self.kind == "vmc":
             options |= self.id_data.kinefuse.performers[self.capture].size()
@@ -83,7 +89,7 @@ class KinefuseSystems(Attached, bpy.types.PropertyGroup):
         usual, ports = KINDS[kind], {plug.port for plug in self.plugs if plug.kind in SOURCES}
         names = itertools.chain([usual.name], (f"{usual.name} {number}" for number in itertools.count(2)))
         name = next(name for name in names if name not in self.plugs)
-        port = next(port for port in itertools.count(usual.port) if port not in ports or "sender" not in usual.options)
+        port = next(port for port in itertools.count(usual.port) if port not in ports or not usual.listens)
         plug = self.plugs.add()
         plug.name, plug.kind, plug.capture, plug.port, plug.expanded = name, kind, capture, port, True
         self.version = max(self.version, VERSION)

@@ -12,7 +12,8 @@ from kinefuse.body.skeleton import DEFAULT_HEIGHT, Body
 from kinefuse.calibration.suit.procedure import StartPose
 from kinefuse.errors import KinefuseError
 from kinefuse.markers.inputs import has_markers
-from kinefuse.measurements import PoseSamples
+from kinefuse.measurements import ChannelSamples, FingerSamples, PoseSamples
+from kinefuse.posing.face_and_fingers import FaceTrack, standing, with_face_and_fingers
 from kinefuse.progress import Progress, unheard
 from kinefuse.solver import diagnosis
 from kinefuse.solver.options import WHOLE_BODY, Method
@@ -22,6 +23,7 @@ from kinefuse.solver.recording import Recording, SolvedRecording, replayed, smoo
 from kinefuse.sources.systems.traits import SETUP, SUIT, Traits
 from kinefuse.suit import Suit, prepared
 from kinefuse.takes.c3d_file import SYSTEM as MARKERS
+from kinefuse.takes.slate import neutral_in
 from kinefuse.takes.take import MAX_SECONDS, Take
 from kinefuse.timing.resampling import RATE, silence, tick_count
 from kinefuse.tracking.offline import with_tags_tracked
@@ -72,6 +74,9 @@ def solve(
     if has_markers(take, tags=not live):
         take, progress = _with_markers_solved(take, live, progress)
     body = Body(DEFAULT_HEIGHT if take.height is None else take.height, take.lengths)
+    if not take.measurements and all(isinstance(one, ChannelSamples | FingerSamples) for one in take.observations):
+        still = standing(body, np.arange(max(np.ceil(take.end * RATE - 1e-6), 1) + 1) / RATE)
+        return Solution(_dressed(still, take, live), take.warnings, Quality())
     poses = [samples for samples in take.observations if isinstance(samples, PoseSamples)]
     arrangement = Arrangement.from_json(take.setups.get(SETUP, {}))
     # A marker system is calibrated on the floor, so its tilt need not be guessed from the performer.
@@ -102,7 +107,13 @@ def solve(
             f"The take gives no height, so {solved.motion.body.height} m is assumed. Set it for true proportions."
         )
     progress(1.0)
-    return Solution(solved.motion, tuple(dict.fromkeys(warnings)), quality, solved.systems)
+    return Solution(_dressed(solved.motion, take, live), tuple(dict.fromkeys(warnings)), quality, solved.systems)
+
+
+def _dressed(motion: Motion, take: Take, live: bool) -> Motion:
+    """With the take's face and fingers."""
+    face = FaceTrack.of(take.observations, neutral_in(take.setups))
+    return with_face_and_fingers(motion, take.observations, face, causal=live)
 
 
 def _remarks(solved: SolvedRecording, suit: Suit | None, quality: Quality) -> Iterator[str]:

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from kinefuse.app.plugs import PlugSet
-from kinefuse.app.slate import new_take_path
+from kinefuse.app.slate import free_number, new_take_path
 from kinefuse.body.skeleton import DEFAULT_HEIGHT, LENGTHS, Body, part_of
 from kinefuse.calibration.suit.verdicts import Verdict
 from kinefuse.engine import demo
@@ -16,8 +17,9 @@ from kinefuse.engine.messages import MAIN, Phase, Status
 from kinefuse.engine.profiles import read_profile, write_profile
 from kinefuse.engine.shake_detection import ShakeWatch
 from kinefuse.errors import KinefuseError
-from kinefuse.plugin import TrackerStatus
+from kinefuse.plugin import Plug, TrackerStatus
 from kinefuse.sources.net.sockets import LOOPBACK
+from kinefuse.takes.slate import Slate
 
 PARTNER = "partner"  # the second performer's capture
 PROP = "prop:"  # with the device id, the name of a prop's capture
@@ -122,12 +124,18 @@ class Session:
         self._performer = demo.DemoPerformer(self.client.status.port)
         self.client.calibrate(demo.BODY, demo.COUNTDOWN)
 
-    def record(self, folder: Path, countdown: float) -> None:
-        """Start the countdown to a take for each capture that is calibrated."""
+    def record(self, folder: Path, countdown: float, slate: Slate) -> None:
+        """Start the countdown to a take for each capture that is calibrated. A number that is in use is passed over."""
         live = [capture for capture, status in self.client.statuses.items() if status.phase is Phase.LIVE]
-        paths = {one: new_take_path(folder, "" if one == MAIN else f"_{one}") for one in live or [MAIN]}
+        number = free_number(folder, slate.shot, slate.number or 1)
+        suffixes = {one: "" if one == MAIN else f"_{one}" for one in live or [MAIN]}
+        paths = {one: new_take_path(folder, suffix, slate.shot, number) for one, suffix in suffixes.items()}
         for capture, path in paths.items():
-            self.client.record(path, countdown, capture)
+            self.client.record(path, countdown, capture, slate=replace(slate, number=number))
+
+    def recorded_seconds(self) -> float | None:
+        """The time of the take that is being recorded, at this very moment."""
+        return next((Plug.clock() - one.began for one in self.statuses.values() if one.began is not None), None)
 
     def open_takes(self) -> dict[str, Path]:
         """The file of each capture that is writing one."""

@@ -18,6 +18,7 @@ from kinefuse.geometry.poses import Pose
 from kinefuse.outputs import vrchat
 from kinefuse.outputs.osc import DEFAULT_RATE, MAX_RATE
 from kinefuse.plugin import SILENT_AFTER
+from kinefuse.sources.face import live_link
 from kinefuse.sources.systems import mocopi, mvn, osc_joints, pose_protocol
 from kinefuse.sources.systems.base import MAX_NAME
 
@@ -34,10 +35,15 @@ class PlugKind(NamedTuple):
     port: int
     options: tuple[str, ...]
 
+    @property
+    def listens(self) -> bool:
+        """Whether its port is one on this computer."""
+        return "port" in self.options and "host" not in self.options
+
 
 _HEARD, _SENT = ("port", "sender"), ("host", "port", "rate")
 SOURCES = {
-    "vmc": PlugKind("VMC", "A VTuber program's avatar, headset, controllers and trackers", "vmc", VMC_PORT, _HEARD),
+    "vmc": PlugKind("VMC", "A VTuber program's avatar, face, fingers and VR devices", "vmc", VMC_PORT, _HEARD),
     "mocopi": PlugKind("Sony mocopi", "The mocopi app's UDP stream", "mocopi", mocopi.DEFAULT_PORT, _HEARD),
     "mvn": PlugKind("Xsens MVN", "MVN's Network Streamer", "mvn", mvn.DEFAULT_PORT, (*_HEARD, "character")),
     "steamvr": PlugKind("SteamVR", "The headset, controllers and trackers on this computer", "steamvr", 0, ()),
@@ -47,9 +53,14 @@ SOURCES = {
     "pose-client": PlugKind(
         "TCP Poses", "Rigid bodies from a kinefuse pose server", "poses", POSE_PORT, ("host", "port")
     ),
+    "face": PlugKind(
+        "Live Link Face", "Epic's free app for the iPhone", "face", live_link.DEFAULT_PORT, ("port", "phone", "mirror")
+    ),
 }
 OUTPUTS = {
-    "vmc-out": PlugKind("VMC", "Move an avatar in a VTuber program", "to VMC", VMC_PORT, (*_SENT, "upper_chest")),
+    "vmc-out": PlugKind(
+        "VMC", "Move an avatar in a VTuber program", "to VMC", VMC_PORT, (*_SENT, "upper_chest", "expressions")
+    ),
     "vrchat-out": PlugKind(
         "VRChat", "Full-body tracking in VRChat", "to VRChat", vrchat.DEFAULT_PORT, (*_SENT, "trackers", "head")
     ),

@@ -20,6 +20,8 @@ from kinefuse.calibration.suit.model import Calibration
 from kinefuse.calibration.suit.procedure import StartPose, reposed
 from kinefuse.calibration.suit.verdicts import CalibrationError, Verdict
 from kinefuse.engine.live_calibration import LiveCalibration
+from kinefuse.engine.live_face import LiveFace
+from kinefuse.engine.live_slate import LiveSlate
 from kinefuse.engine.messages import Phase
 from kinefuse.engine.systems import LiveSystems
 from kinefuse.errors import KinefuseError
@@ -34,6 +36,7 @@ from kinefuse.solver.options import FALLBACK, WHOLE_BODY, Method
 from kinefuse.solver.solver import Solver
 from kinefuse.sources.systems.traits import SETUP, SUIT
 from kinefuse.takes.mcap_file import TakeWriter, refuse_existing
+from kinefuse.takes.slate import Slate, neutral_setups
 from kinefuse.takes.take import MAX_SECONDS, Take
 from kinefuse.timing.resampling import MAX_GAP, Synchronizer, Ticks
 
@@ -53,7 +56,7 @@ class Capture:
         self.take: Path | None = None
         self.verdicts: dict[str, Verdict] = {}
         self.error: str | None = None
-        self.systems = LiveSystems()
+        self.systems, self.face, self.slating = LiveSystems(), LiveFace(), LiveSlate()
         self._setups: dict[str, Any] = {}
         self._now, self._observed, self._heard = 0.0, -np.inf, -np.inf  # now; when a system and a tracker last sent
         self._synchronizer = Synchronizer({}, 0)
@@ -128,7 +131,18 @@ class Capture:
     @property
     def setups(self) -> dict[str, Any]:
         """What a take needs to know of the plugs and the systems."""
-        return self._setups | ({SETUP: stored} if (stored := self.systems.stored()) else {})
+        own = self.slating.slate.setups() | neutral_setups(self.face.neutral)
+        return self._setups | ({SETUP: stored} if (stored := self.systems.stored()) else {}) | own
+
+    @property
+    def shown(self) -> Motion | None:
+        """The `pose` with its face and fingers."""
+        return self.face.pose
+
+    @property
+    def began(self) -> float | None:
+        """The time 0 of the take that is being recorded."""
+        return self._take_began if self._writer else None
 
     def describe(self, setups: Mapping[str, Any]) -> None:
         """Take in the plugs' setups."""
@@ -216,7 +230,7 @@ class Capture:
             self._origin = solved.root[0] - about(Z, self._facing) @ at
         self._solved, self.pose = solved, moved(solved, self._origin, self._facing)
 
-    def record(self, path: str, countdown: float, seconds: float | None = None) -> None:
+    def record(self, path: str, countdown: float, seconds: float | None = None, slate: Slate | None = None) -> None:
         """Start recording to a new take file. It holds no more than `seconds`, however late `stop` comes."""
         self._refuse_while_recording()
         hidden = self.phase is Phase.UNCALIBRATED and not self.placement and self._now - self._observed < HIDDEN_AT_MOST
@@ -225,7 +239,19 @@ class Capture:
         refuse_existing(Path(path))
         require_writable(Path(path))
         self._planned, self._length = (Path(path), self._after(countdown)), seconds or np.inf
-        self.error = None
+        self.error, self.slating.slate = None, slate or Slate()
+
+    def mark(self, label: str) -> None:
+        """Put a marker at this moment of the take."""
+        if not self._writer:
+            raise KinefuseError("No take is being recorded. Press Record first.")
+        self.slating.mark(self.seconds, label)
+        self._writer.describe(self.slating.slate.setups())
+
+    def neutral(self, neutral: Mapping[str, float] | None) -> None:
+        """Use a neutral face from before, or with none given, the one that is being shown."""
+        self._refuse_while_recording()
+        self.face.set_neutral(neutral, self._now)
 
     def stop(self) -> None:
         """End the recording, or cancel a calibration or a countdown."""
@@ -255,6 +281,7 @@ class Capture:
             self._solve(ticks)
             self._calibrate(ticks)
             self._align()
+            self.face.step(measurements, self.pose, now)
             self._begin_recording()
         except KinefuseError as error:
             kept = " The take keeps what was recorded until now." if self._writer else ""
@@ -315,7 +342,7 @@ class Capture:
         if not self._planned or self._now < self._planned[1]:
             return
         body = self._live.given
-        about, began = Take((), self.placement, body.height if body else None, setups=self.setups), self._now
+        about, began = Take((), self.placement, body.height if body else None), self._now
         if self._solver:
             calibration = self._solver.calibration_now().turned(-self._facing)
             began = calibration.time
@@ -325,7 +352,8 @@ class Capture:
             about = replace(about, height=body.height, lengths=body.lengths, flat_floor=flat_floor)
             about = replace(about, calibration=replace(calibration, time=0.0))
         path, self._planned = self._planned[0], None
-        self._writer = TakeWriter(path, about)
+        self.slating.begin(began)
+        self._writer = TakeWriter(path, replace(about, setups=self.setups))
         self.take, self._take_began = path, began
         self._write([samples for samples in self._recent if samples.time[-1] > began - LEAD_IN])
 

@@ -13,6 +13,7 @@ from kinefuse.engine.child_process import Child
 from kinefuse.engine.messages import MAIN, Status
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import PoseSamples
+from kinefuse.takes.slate import Slate
 
 REPLY_WAIT = 30.0  # s; the first start after installing compiles every module
 
@@ -52,7 +53,7 @@ class CaptureClient:
         return self.statuses[MAIN]
 
     def pose(self, capture: str = MAIN) -> Motion | None:
-        """The newest pose, once calibrated."""
+        """The newest pose, once calibrated. A face or fingers alone come on a body that stands still."""
         return self._latest(f"pose:{capture}")
 
     def fixes(self) -> dict[str, PoseSamples]:
@@ -120,9 +121,25 @@ class CaptureClient:
         """Make the way that the performer faces forward, or the place where they stand the origin."""
         self._call(capture, "reset", facing=facing, position=position)
 
-    def record(self, path: Path, countdown: float, capture: str = MAIN, *, seconds: float | None = None) -> None:
+    def record(
+        self,
+        path: Path,
+        countdown: float,
+        capture: str = MAIN,
+        *,
+        seconds: float | None = None,
+        slate: Slate | None = None,
+    ) -> None:
         """Start recording to a new take file after `countdown` seconds. What comes after `seconds` is left out."""
-        self._call(capture, "record", path=str(path.absolute()), countdown=countdown, seconds=seconds)
+        self._call(capture, "record", path=str(path.absolute()), countdown=countdown, seconds=seconds, slate=slate)
+
+    def mark(self, name: str = "", capture: str = MAIN) -> None:
+        """Put a marker at the present moment of the recording. One with no name is numbered."""
+        self._call(capture, "mark", label=name)
+
+    def neutral(self, neutral: Mapping[str, float] | None, capture: str = MAIN) -> None:
+        """Hand back a stored `Status.neutral`, or with none given, take the face that is being shown."""
+        self._call(capture, "neutral", neutral=neutral)
 
     def stop(self, capture: str = MAIN) -> None:
         """End the recording, or cancel a calibration or a countdown."""

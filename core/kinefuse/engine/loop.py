@@ -14,13 +14,25 @@ from kinefuse.errors import KinefuseError
 from kinefuse.measurements import PoseSamples, Samples
 from kinefuse.plugin import Plug, PlugStatus
 from kinefuse.sources.trackers.wifi import UdpTrackers
+from kinefuse.timing.timecode import Timecode
 
 POLL = 0.01  # s
 BRIEF_POLL = 0.001  # s in which a pose goes out, before the work that was left for after it
 MAX_PLUGS = 64
 MAX_FIXES = 1024  # sensors whose newest pose is kept for the client
 TRACKERS = "trackers"  # the plug that is always there
-CAPTURE_COMMANDS = ("arrange", "forget", "place", "calibrate", "recalibrate", "reset", "record", "stop")
+CAPTURE_COMMANDS = (
+    "arrange",
+    "forget",
+    "place",
+    "calibrate",
+    "recalibrate",
+    "reset",
+    "record",
+    "stop",
+    "mark",
+    "neutral",
+)
 
 
 class Studio:
@@ -59,13 +71,13 @@ class Studio:
             self.fixes = (self.fixes if len(self.fixes) < MAX_FIXES else {}) | newer
 
         for capture in self.captures.values():
-            before = capture.pose
+            before = capture.shown
             capture.step(shares[capture], now)
-            if capture.pose and capture.pose is not before:
+            if capture.shown and capture.shown is not before:
                 for name, (plug, owner) in list(self._plugs.items()):
                     if owner is capture:
                         with self._guarded(name):
-                            plug.show(capture.pose)
+                            plug.show(capture.shown)
 
     def obey(self, capture: str, name: str, arguments: dict[str, Any]) -> None:
         """Run a command: one about a plug, or one of a capture's."""
@@ -80,6 +92,9 @@ class Studio:
         if name not in commands:
             raise KinefuseError(f"{name!r} is no command. Use one of: {', '.join(commands)}.")
         self._describe()
+        # All performers' takes follow one phone, so that they line up with each other too.
+        timecode = next(filter(None, (plug.timecode() for plug, _ in self._plugs.values())), Timecode.now())
+        target.slating.jam(timecode, Plug.clock())
         commands[name](**arguments)
         self._describe()
         self._claimed = {device: capture for capture in self.captures.values() for device in capture.placement}
@@ -109,6 +124,9 @@ class Studio:
                 capture.system_statuses(),
                 capture.systems.stored(),
                 capture.asked_pose,
+                neutral=capture.face.neutral,
+                slate=capture.slating.slate,
+                began=capture.began,
             )
             for name, capture in self.captures.items()
         }

@@ -8,6 +8,7 @@ import numpy as np
 
 from kinefuse.alignment.status import SystemStatus
 from kinefuse.plugin import PlugStatus, TrackerStatus
+from kinefuse.takes.slate import Slate
 
 # The capture that is always there. Others, for a second performer or a prop, have any other one-word name.
 MAIN = "main"
@@ -51,6 +52,9 @@ class Status:
     systems: tuple[SystemStatus, ...] = ()  # none while there is only a suit
     arrangement: dict[str, Any] = field(default_factory=dict)  # to be stored, and handed to `arrange` the next time
     pose: str | None = None  # the one that a calibration asks for, if it is not the N-pose
+    neutral: dict[str, float] = field(default_factory=dict)  # the neutral face; likewise
+    slate: Slate = field(default_factory=Slate)  # the latest recording's
+    began: float | None = None  # the time 0 of the recording under way, on the plugs' clock
 
     @property
     def instruction(self) -> str:

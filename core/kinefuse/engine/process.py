@@ -55,9 +55,9 @@ def serve(studio: Studio, commands: queue.SimpleQueue[Any], outbox: Outbox) -> N
         studio.step()
         posed = False
         for name, capture in studio.captures.items():
-            if capture.pose is not sent.get(name):
-                sent[name], posed = capture.pose, True
-                outbox.post(**{f"pose:{name}": capture.pose})
+            if capture.shown is not sent.get(name):
+                sent[name], posed = capture.shown, True
+                outbox.post(**{f"pose:{name}": capture.shown})
         if studio.fixes is not fixes and time.monotonic() >= fixes_due:
             fixes, fixes_due = studio.fixes, time.monotonic() + FIXES_INTERVAL
             outbox.post(fixes={source: samples.select(slice(-1, None)) for source, samples in fixes.items()})
