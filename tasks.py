@@ -100,9 +100,9 @@ def window(arguments: argparse.Namespace) -> None:
     if not shutil.which(arguments.blender):
         sys.exit(f"There is no program {arguments.blender}. Give Blender's path with --blender.")
     script = ROOT / "tooling" / "in_blender" / "window.py"
-    options = "--factory-startup", "--enable-event-simulate", "--window-geometry", "0", "0", "1440", "900"
+    options = "--factory-startup", "--enable-event-simulate", "--window-geometry", "0", "0", "1440", "1080"
     with tempfile.TemporaryDirectory() as scratch:
-        given = build(this_platform()), ROOT / "docs" / "images"
+        given = build(this_platform()), ROOT / "docs" / "images", *arguments.way
         run(
             arguments.blender,
             *options,
@@ -124,7 +124,9 @@ def main() -> None:
     options.add_argument("--take", type=Path, help="a take file or folder (default: a simulated one)")
     options.add_argument("--out", type=Path, default=ROOT / "out", help="where the results go (default: out/)")
     options.add_argument("--blender", choices=BLENDERS, default="4.5", help="default: %(default)s")
-    tasks.choices["window"].add_argument("--blender", default="blender", metavar="PROGRAM", help="default: blender")
+    options = tasks.choices["window"]
+    options.add_argument("--blender", default="blender", metavar="PROGRAM", help="default: blender")
+    options.add_argument("--way", action="append", default=[], help="only this one of window.py's (default: all)")
     arguments, rest = parser.parse_known_args()
     if rest and arguments.task not in (test, bench):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")

@@ -7,9 +7,10 @@ from .common import registration
 from .face.vrm import ExpressionKeeper
 from .runtime import runtime
 
-# The folders, in the order in which their classes are registered and, within one `bl_order`, their panels are shown.
+# The folders, in the order in which their classes are registered.
 TOPICS = (
     "common",
+    "sidebar",
     "takes",
     "character",
     "capture",

@@ -17,6 +17,7 @@ from .hardware.state import HardwareState
 from .slate.state import SlateState
 from .systems.state import SystemState
 from .takes.player import Player
+from .takes.summaries import Summaries
 
 
 class Runtime:
@@ -29,6 +30,7 @@ class Runtime:
         self.problem: str | None = None  # what went wrong last, for the panel
         self.timer: bpy.types.Timer | None = None  # the preview's, while it runs
         self.player = Player()
+        self.summaries = Summaries(self.session, self.jobs)
         self.capture = CaptureState(self.session)
         self.slate = SlateState(self.session)
         self.hardware = HardwareState(self.session)

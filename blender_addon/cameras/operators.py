@@ -72,7 +72,11 @@ class KINEFUSE_OT_print_sheet(Saving, _Task, bpy.types.Operator):
     bl_label = "Write Sheet"
 
     sheet: EnumProperty(items=[(name, name.title(), "") for name in ("BOARD", "REFERENCE", "BODY")], options={"HIDDEN"})
-    paper: EnumProperty(name="Paper", items=[(name, name.title(), "") for name in cameras.PAPERS])
+    paper: EnumProperty(
+        name="Paper",
+        items=[(name, name.title(), "") for name in cameras.PAPERS],
+        description="The size of the paper in your printer",
+    )
 
     def suggested(self, context: bpy.types.Context) -> str:
         return f"{_form(context).body if self.sheet == 'BODY' else self.sheet.lower()}.pdf"

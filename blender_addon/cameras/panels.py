@@ -5,7 +5,7 @@ import bpy
 from kinefuse.app import SEGMENTS, KinefuseError
 from kinefuse.app.cameras import SYSTEM, Setup, has_opencv, is_realsense, setup_at
 
-from ..common.widgets import Folded, fields, paragraph, progress_bar
+from ..common.widgets import Folded, Sidebar, fields, paragraph, progress_bar, remove_button, source_row
 from ..runtime import runtime
 
 MISSING = 'Cameras need OpenCV. Install the kinefuse zip that has "vision" in its name, and restart Blender.'
@@ -14,10 +14,27 @@ INTRODUCTION = (
 )
 
 
-class KINEFUSE_PT_cameras(Folded, bpy.types.Panel):
+def draw_sources(context: bpy.types.Context, layout: bpy.types.UILayout) -> None:
+    """Its arrow opens the panel below."""
+    if (settings := context.scene.kinefuse_cameras).in_use:
+        row = source_row(layout, context.window_manager.kinefuse_sidebar, "cameras")
+        row.label(text="Cameras with Printed Tags")
+        row.prop(settings, "enabled", text="")
+        remove_button(row, "CAMERAS")
+        if problem := runtime.session.plugs[SYSTEM].problems.get(SYSTEM):
+            paragraph(context, layout, problem, alert=True)
+
+
+class KINEFUSE_PT_cameras(Sidebar, bpy.types.Panel):
     """Each camera's and each body's state."""
 
-    bl_label = "Cameras"
+    bl_label = "Cameras with Printed Tags"
+    bl_parent_id = "KINEFUSE_PT_sources"
+    bl_order = 2
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return bool(context.scene.kinefuse_cameras.in_use and context.window_manager.kinefuse_sidebar.cameras)
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings = self.layout, context.scene.kinefuse_cameras
@@ -25,7 +42,7 @@ class KINEFUSE_PT_cameras(Folded, bpy.types.Panel):
             paragraph(context, layout, MISSING)
         column, job = layout.column(), runtime.job_of(runtime.cameras.DOING)
         column.enabled = not (runtime.session.recording or job)
-        column.prop(settings, "file", text="")
+        column.prop(settings, "file")
         try:
             setup = setup_at(settings.path)
         except KinefuseError as error:
@@ -65,7 +82,7 @@ def _draw_bodies(context: bpy.types.Context, layout: bpy.types.UILayout, setup: 
             state = "Unseen" if not live[name]["seen"] else "Seen" if live[name]["calibrated"] else "Aligning"
         _entry(layout, name, "BONE_DATA" if name in SEGMENTS else "OBJECT_DATA", state)
         if name in driven:
-            layout.prop(driven[name], "target", text="", placeholder="Camera or Prop")
+            layout.prop(driven[name], "target", text="Moves", placeholder="Camera or Prop")
         elif name not in SEGMENTS:
             layout.operator("kinefuse.drive_object").body = name
 
@@ -77,13 +94,9 @@ def _draw_tracking(context: bpy.types.Context, layout: bpy.types.UILayout) -> No
     row.prop(settings, "show", text="Pictures", toggle=True)
     layout.prop(settings, "serve")
     if settings.serve:
-        row = layout.row(align=True)
-        row.prop(settings, "host", text="")
-        row.prop(settings, "port", text="")
+        fields(layout, settings, "host", "port")
         if server := runtime.cameras.details.get("server"):
             layout.label(text=f"Clients: {server['clients']}", icon="EXPORT")
-    if problem := runtime.session.plugs[SYSTEM].problems.get(SYSTEM):
-        paragraph(context, layout, problem, alert=True)
     if settings.enabled and runtime.session.status is None:
         layout.label(text="Press Connect to track", icon="INFO")
     elif settings.enabled and not runtime.cameras.serves(context.scene):

@@ -50,12 +50,27 @@ class KinefuseBoard(bpy.types.PropertyGroup):
             ("chessboard", "Chessboard", ""),
             ("grid", "Grid of Tags", ""),
         ],
+        description="The pattern on the board",
     )
-    columns: IntProperty(name="Columns", default=_USUAL.columns, min=cameras.MIN_SQUARES, max=cameras.MAX_SQUARES)
-    rows: IntProperty(name="Rows", default=_USUAL.rows, min=cameras.MIN_SQUARES, max=cameras.MAX_SQUARES)
+    columns: IntProperty(
+        name="Columns",
+        default=_USUAL.columns,
+        min=cameras.MIN_SQUARES,
+        max=cameras.MAX_SQUARES,
+        description="Squares across the board",
+    )
+    rows: IntProperty(
+        name="Rows",
+        default=_USUAL.rows,
+        min=cameras.MIN_SQUARES,
+        max=cameras.MAX_SQUARES,
+        description="Squares down the board",
+    )
     square: _metres("Square", _USUAL.square, "One square's side, as printed")
     tag_share: FloatProperty(name="Tag Share", default=_USUAL.tag_share, min=0.3, max=0.95, description="Of that side")
-    family: EnumProperty(name="Family", items=_FAMILIES, default=_USUAL.family)
+    family: EnumProperty(
+        name="Family", items=_FAMILIES, default=_USUAL.family, description="The set of patterns that its tags are from"
+    )
     inverted: BoolProperty(name="Inverted", description="White on black")
 
     def value(self) -> cameras.Board:
@@ -82,13 +97,21 @@ class KinefuseCameras(Attached, bpy.types.PropertyGroup):
         options=RELATIVE_PATH,
         description="The file that holds the room's cameras and bodies. The first step makes it",
     )
+    listed: BoolProperty(options={"HIDDEN"})  # among the sources
     enabled: BoolProperty(name="Track", description="Track with the cameras while kinefuse is connected")
     show: BoolProperty(name="Show Pictures", default=True, description="Draw what each camera finds in the viewport")
     serve: BoolProperty(name="Pose Server", description="Serve each body's pose over TCP")
     host: StringProperty(name="Host", default=LOOPBACK, description=f"{LOOPBACK} serves this computer alone")
-    port: IntProperty(name="Port", default=POSE_PORT, min=0, max=65535)
+    port: IntProperty(
+        name="Port", default=POSE_PORT, min=0, max=65535, description="The TCP port that other programs connect to"
+    )
     board: PointerProperty(type=KinefuseBoard)
     driven: CollectionProperty(type=KinefuseDriven)
+
+    @property
+    def in_use(self) -> bool:
+        """Whether the list of sources has them. Files from before that list never say so themselves."""
+        return bool(self.enabled or (self.listed if self.is_property_set("listed") else self.version))
 
     @property
     def path(self) -> Path:
@@ -134,7 +157,12 @@ class KinefuseCameraForm(Attached, bpy.types.PropertyGroup):
         name="Pixels", size=2, default=cameras.DEFAULT_SIZE, min=16, description="To ask a webcam for"
     )
     head: StringProperty(name="Head", search=_heads, description="What gives the head's pose, such as steamvr/head")
-    family: EnumProperty(name="Family", items=_FAMILIES, default=cameras.DEFAULT_FAMILY)
+    family: EnumProperty(
+        name="Family",
+        items=_FAMILIES,
+        default=cameras.DEFAULT_FAMILY,
+        description="The set of patterns that your tags are from. Keep it, unless you have printed others",
+    )
     reference: IntProperty(name="Tag", min=0, description="The number of the tag that lies on the floor")
     reference_size: _metres("Size", 0.15, "The side of the reference tag's black square")
     body: StringProperty(

@@ -5,13 +5,14 @@ from contextlib import ExitStack
 import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 
-from kinefuse.app.capture import PROP
+from kinefuse.app.capture import MAIN, PROP
 
-from ..character.mannequin import add_mannequin
+from ..character.staging import provide_character
 from ..common.operators import Reporting
 from ..common.scenes import is_prop
 from ..common.widgets import SEGMENT_ITEMS
 from ..runtime import runtime
+from ..takes.solving import pose_named
 
 
 def _show_live(context: bpy.types.Context) -> None:
@@ -20,24 +21,27 @@ def _show_live(context: bpy.types.Context) -> None:
 
 
 class KINEFUSE_OT_connect(Reporting, bpy.types.Operator):
-    """Listen for trackers on the local network"""
+    """Listen to the sources in the list below. Adds the mannequin if the scene has no character"""
 
-    bl_label = "Connect"
+    bl_label = "Connect Trackers"
+    bl_options = {"UNDO"}
 
     def run(self, context: bpy.types.Context) -> None:
         runtime.connect(context.scene)
+        if self.options.is_invoke:
+            provide_character(context)
 
 
 class KINEFUSE_OT_try_demo(Reporting, bpy.types.Operator):
-    """Capture a simulated performer, with no hardware. Adds the mannequin if no character is chosen"""
+    """Capture a simulated performer, with no hardware. Adds the mannequin if the scene has no character"""
 
-    bl_label = "Try Demo"
+    bl_label = "Try the Demo"
     bl_options = {"UNDO"}
 
     def run(self, context: bpy.types.Context) -> None:
         runtime.session.start_demo()
-        settings = context.scene.kinefuse
-        settings.armature = settings.armature or add_mannequin(context)
+        context.scene.kinefuse.shown = MAIN
+        provide_character(context)
         _show_live(context)
 
 
@@ -57,7 +61,9 @@ class KINEFUSE_OT_assign_tracker(Reporting, bpy.types.Operator):
 
     device: StringProperty(options={"HIDDEN"})
     segment: EnumProperty(
-        name="Body Part", items=[("NONE", "Ignore", ""), ("PROP", "Prop or Camera", ""), *SEGMENT_ITEMS]
+        name="Body Part",
+        items=[("NONE", "Ignore", ""), ("PROP", "Prop or Camera", ""), *SEGMENT_ITEMS],
+        description="Where this tracker sits",
     )
 
     def run(self, context: bpy.types.Context) -> None:
@@ -85,7 +91,7 @@ class KINEFUSE_OT_shake(Reporting, bpy.types.Operator):
 
 
 class KINEFUSE_OT_recalibrate(Reporting, bpy.types.Operator):
-    """After the countdown, stand in the N-pose. Only this tracker is calibrated again"""
+    """After the countdown, stand upright with your arms hanging. Only this tracker is calibrated again"""
 
     bl_label = "Calibrate This Tracker"
 
@@ -101,12 +107,18 @@ class KINEFUSE_OT_reset(Reporting, bpy.types.Operator):
 
     bl_label = "Reset"
 
-    facing: BoolProperty(options={"SKIP_SAVE"})
-    position: BoolProperty(options={"SKIP_SAVE"})
+    facing: BoolProperty(options={"SKIP_SAVE"}, description="Turn the performer to face forward")
+    position: BoolProperty(options={"SKIP_SAVE"}, description="Bring the performer back to the origin")
 
     @classmethod
     def poll(cls, _context: bpy.types.Context) -> bool:
         return runtime.session.status is not None
+
+    @classmethod
+    def description(cls, _context: bpy.types.Context, properties: bpy.types.OperatorProperties) -> str:
+        if properties.facing:
+            return "Make the way that the performer now faces the character's forward"
+        return "Make the place where the performer now stands the character's own"
 
     def run(self, context: bpy.types.Context) -> None:
         runtime.session.client.reset(context.scene.kinefuse.capture, facing=self.facing, position=self.position)
@@ -124,14 +136,15 @@ class KINEFUSE_OT_accept_trackers(Reporting, bpy.types.Operator):
 
 
 class KINEFUSE_OT_calibrate(Reporting, bpy.types.Operator):
-    """After the countdown, stand upright with your arms hanging, then walk a few steps straight ahead"""
+    """After the countdown, hold the start pose, such as upright with your arms hanging. Then walk a few steps"""
 
     bl_label = "Calibrate"
 
     def run(self, context: bpy.types.Context) -> None:
         settings = context.scene.kinefuse
         bodies = {capture: performer.body() for capture, performer in settings.performers.items()}
-        runtime.session.calibrate(bodies, settings.countdown, flat_floor=settings.flat_floor)
+        floor = {"flat_floor": settings.flat_floor, "in_place": settings.treadmill}
+        runtime.session.calibrate(bodies, settings.countdown, pose_named(settings.start_pose), **floor)
         _show_live(context)
 
 

@@ -1,48 +1,33 @@
-"""Connecting, calibrating and recording."""
+"""Calibrating and recording."""
 
 import bpy
 
 from kinefuse.app.capture import LENGTHS, Phase
 
-from ..common.widgets import Folded, Sidebar, big, fields, paragraph, preset_buttons
+from ..common.widgets import Folded, Sidebar, big, fields, form, paragraph, preset_buttons
 from ..runtime import runtime
+from ..slate.panels import draw_slate
 from . import sound
+
+SHOWN = 2  # warnings. The worst come first, and the take's quality will list all
 
 
 class KINEFUSE_PT_capture(Sidebar, bpy.types.Panel):
-    """Connect, calibrate and record."""
+    """Calibrate and record."""
 
-    bl_label = "Capture"
-    bl_order = 0
+    bl_label = "Record"
+    bl_order = 2
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, settings, statuses = self.layout, context.scene.kinefuse, runtime.session.statuses.values()
-        if settings.duet:
-            layout.prop(settings, "shown", expand=True)
-        row = layout.row(align=True)
-        row.prop(settings.performer, "armature", text="", placeholder="Character")
-        row.operator("kinefuse.add_mannequin", text="", icon="ADD")
-        layout.prop(settings.performer, "height")
-        if runtime.session.status is None:
-            row = big(layout)
-            row.operator("kinefuse.connect", icon="LINKED")
-            row.operator("kinefuse.try_demo", icon="PLAY")
-        else:
-            self._draw_connected(context)
-        puppets = (runtime.player.puppet, *runtime.capture.puppets.values())
-        problems = (runtime.problem, *(puppet.problem for puppet in puppets), *(status.error for status in statuses))
-        for problem in dict.fromkeys(filter(None, problems)):
-            paragraph(context, layout, problem, alert=True)
-        for warning in dict.fromkeys(warning for status in statuses for warning in status.warnings):
-            paragraph(context, layout, warning)
-
-    def _draw_connected(self, context: bpy.types.Context) -> None:
-        layout, settings = self.layout, context.scene.kinefuse
-        live = any(status.phase is Phase.LIVE for status in runtime.session.statuses.values())
-        leave = "End Demo" if runtime.session.is_demo else "Disconnect"
-        big(layout).operator("kinefuse.disconnect", text=leave, icon="UNLINKED")
-        row = big(layout)
-        if busy := runtime.session.busy:
+        layout, session = self.layout, runtime.session
+        if session.status is None:
+            hint = layout.row()
+            hint.active = False
+            hint.label(text="Try the demo or connect, to record")
+            return
+        statuses, column = session.statuses.values(), layout.column()
+        row, live = big(column), any(status.phase is Phase.LIVE for status in statuses)
+        if busy := session.busy:
             row.alert = busy.phase is Phase.RECORDING
             row.operator("kinefuse.stop", text=f"Stop: {busy.instruction}", icon="SNAP_FACE")
         else:
@@ -50,18 +35,44 @@ class KINEFUSE_PT_capture(Sidebar, bpy.types.Panel):
             record = row.row(align=True)
             record.enabled = live
             record.operator("kinefuse.record", icon="REC")
+        draw_slate(context, column)
+        if not context.scene.kinefuse.preview:
+            column.prop(context.scene.kinefuse, "preview", text="Show the Live Motion Again", toggle=True)
+        for error in dict.fromkeys(status.error for status in statuses if status.error):
+            paragraph(context, layout, error, alert=True)
+        for warning in session.warnings[:SHOWN]:
+            paragraph(context, layout, warning)
+
+
+class KINEFUSE_PT_settings(Folded, bpy.types.Panel):
+    """How to calibrate and record."""
+
+    bl_label = "Recording Options"
+    bl_parent_id = "KINEFUSE_PT_capture"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, settings, slate = self.layout, context.scene.kinefuse, context.scene.kinefuse_slate
+        for warning in runtime.session.warnings[SHOWN:]:
+            paragraph(context, layout, warning)
         row = layout.row(align=True)
-        row.operator("kinefuse.reset", text="Heading", icon="ORIENTATION_GIMBAL").facing = True
-        row.operator("kinefuse.reset", text="Position", icon="PIVOT_CURSOR").position = True
-        layout.prop(settings, "preview")
-        if settings.performer.armature is None:
-            paragraph(context, layout, "Pick a character above, or press + for the mannequin.")
+        row.operator("kinefuse.reset", text="Face Forward").facing = True
+        row.operator("kinefuse.reset", text="Back to Origin").position = True
+        column = form(layout)
+        fields(column, settings, "start_pose", "countdown", "folder")
+        column.prop(slate, "notes")
+        column = layout.column()
+        column.prop(slate, "play_timeline")
+        fields(column, settings, "preview", "sound", "flat_floor", "treadmill")
+        if sound.MISSING:
+            paragraph(context, layout, sound.MISSING)
 
 
 class KINEFUSE_PT_performer(Folded, bpy.types.Panel):
     """The performer's size and profile."""
 
     bl_label = "Performer"
+    bl_parent_id = "KINEFUSE_PT_character_settings"
+    bl_order = 2
 
     def draw(self, context: bpy.types.Context) -> None:
         settings = context.scene.kinefuse
@@ -70,18 +81,3 @@ class KINEFUSE_PT_performer(Folded, bpy.types.Panel):
         column.label(text="Measured lengths (0 is learned)")
         fields(column, settings.performer.lengths, *LENGTHS)
         self.layout.prop(settings, "duet")
-
-
-class KINEFUSE_PT_settings(Folded, bpy.types.Panel):
-    """What is set once."""
-
-    bl_label = "Settings"
-
-    def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.layout, context.scene.kinefuse
-        network = layout.column()
-        network.enabled = runtime.session.status is None
-        fields(network, settings, "host", "port")
-        fields(layout, settings, "folder", "countdown", "flat_floor", "sound")
-        if sound.MISSING:
-            paragraph(context, layout, sound.MISSING)

@@ -1,6 +1,7 @@
 """What the add-on stores in a .blend, as `Scene.kinefuse`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,14 @@ from bpy.props import (
 from kinefuse.app import ALL_NETWORKS, DEFAULT_PORT, MAX_HEIGHT, MIN_HEIGHT, KinefuseError
 from kinefuse.app.baking import Order, Recipe
 from kinefuse.app.capture import DEFAULT_HEIGHT, LENGTHS, MAIN, MAX_COUNTDOWN, PARTNER, Body, Placement
-from kinefuse.app.takes import Request
+from kinefuse.app.takes import Request, Solving
 
 from ..common.paths import RELATIVE_PATH, portable, resolve, user_folder
 from ..common.registration import Attached
 from ..common.scenes import scene_fps
 from ..common.widgets import label
 from ..takes.properties import BakeOptions, KinefuseTake, options_of, with_options
+from ..takes.solving import POSES, TREADMILL
 
 VERSION = 1
 
@@ -36,7 +38,7 @@ def _is_armature(_settings: Any, candidate: bpy.types.Object) -> bool:
 class KinefuseTracker(bpy.types.PropertyGroup):
     """An accepted tracker. Its `name` is the device id."""
 
-    segment: StringProperty()
+    segment: StringProperty(description="Its body part")
 
 
 class KinefuseLengths(bpy.types.PropertyGroup):
@@ -62,12 +64,12 @@ class Performer:
         type=bpy.types.Object, poll=_is_armature, name="Character", description="The armature to move, bake and export"
     )
     height: FloatProperty(
-        name="Height (m)",
+        name="Performer's Height (m)",
         default=DEFAULT_HEIGHT,
         min=MIN_HEIGHT + 0.01,
         max=MAX_HEIGHT - 0.01,
         step=1,
-        description="The performer's height in metres, from the next calibration on",
+        description="It counts from the next calibration on, and for each take that does not give one itself",
     )
     lengths: PointerProperty(type=KinefuseLengths)
     trackers: CollectionProperty(type=KinefuseTracker)
@@ -111,7 +113,11 @@ class KinefuseSettings(Attached, Performer, BakeOptions, bpy.types.PropertyGroup
     version: IntProperty(default=VERSION, options={"HIDDEN"})
     partner: PointerProperty(type=KinefusePartner)
     duet: BoolProperty(name="Second Performer", description="Capture two people onto two characters")
-    shown: EnumProperty(name="Performer", items=[(MAIN, "First", ""), (PARTNER, "Second", "")])
+    shown: EnumProperty(
+        name="Performer",
+        description="Whose settings the sidebar shows",
+        items=[(MAIN, "First", ""), (PARTNER, "Second", "")],
+    )
     props: CollectionProperty(type=KinefuseProp)
     preview: BoolProperty(name="Live Preview", default=True, description="Move the character with the trackers")
     flat_floor: BoolProperty(
@@ -119,10 +125,12 @@ class KinefuseSettings(Attached, Performer, BakeOptions, bpy.types.PropertyGroup
         default=True,
         description="Keep the performer on one level. Turn it off for stairs and slopes, then calibrate or bake",
     )
+    treadmill: BoolProperty(name="Treadmill", description=f"{TREADMILL}. It counts from the next calibration on")
+    start_pose: EnumProperty(name="Start Pose", items=POSES, description="The pose to hold for the calibration")
     countdown: IntProperty(
         name="Countdown (s)", default=5, min=0, max=int(MAX_COUNTDOWN), description="Time to get into place"
     )
-    sound: BoolProperty(name="Sound", default=True, description="Beep for the countdown and each instruction")
+    sound: BoolProperty(name="Beeps", default=True, description="Beep for the countdown and each instruction")
     host: StringProperty(
         name="Listen On",
         default=ALL_NETWORKS,
@@ -130,14 +138,14 @@ class KinefuseSettings(Attached, Performer, BakeOptions, bpy.types.PropertyGroup
     )
     port: IntProperty(name="Port", default=DEFAULT_PORT, min=0, max=65535, description="The trackers' UDP port")
     folder: StringProperty(
-        name="Folder",
+        name="Takes Folder",
         default="//takes",
         subtype="DIR_PATH",
         options=RELATIVE_PATH,
         description="Where takes are recorded. Until this file is saved, // means the kinefuse folder in your home",
     )
     takes: CollectionProperty(type=KinefuseTake)
-    take_index: IntProperty(name="Take")
+    take_index: IntProperty(name="Take", description="Click to choose it, and double-click to rename it")
 
     @property
     def performers(self) -> dict[str, Performer]:
@@ -179,7 +187,7 @@ class KinefuseSettings(Attached, Performer, BakeOptions, bpy.types.PropertyGroup
         """Refuses unless a take is chosen in the list."""
         if self.take:
             return self.take
-        raise KinefuseError("No take is chosen. Record one, or add one under Takes.")
+        raise KinefuseError("No take is chosen. Record one, or press Open a Video or Recording.")
 
     def order(self, take: str) -> Order:
         """To bake all of `take` with the scene's options, or if that is empty, the clip that is chosen in the list."""
@@ -189,9 +197,12 @@ class KinefuseSettings(Attached, Performer, BakeOptions, bpy.types.PropertyGroup
         order = Order(portable(str(path)), path.stem, Recipe(scene_fps(scene)), scene.frame_start)
         return with_options(order, options_of(self))
 
-    def request(self, path: Path, *, again: bool = False) -> Request:
-        """A take, as this scene would have it solved."""
-        return Request(path, user_folder("solutions"), self.flat_floor, again)
+    def request(self, path: Path, *, again: bool = False, listed: KinefuseTake | None = None) -> Request:
+        """A take, as this scene would have it solved: with the options of `listed`, or else of its clip in the list."""
+        listed = listed or next((one for one in (self.take, *self.takes) if one and resolve(one.path) == path), None)
+        usual = round(self.height, 4) if self.is_property_set("height") else None
+        options = listed.solving() if listed else Solving()
+        return Request(path, user_folder("solutions"), self.flat_floor, again, replace(options, usual_height=usual))
 
     def prepare_file(self, rebased: Callable[[str], str]) -> None:
         self.version = max(self.version, VERSION)

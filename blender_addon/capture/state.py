@@ -82,4 +82,4 @@ class CaptureState:
         for path, (target, rest) in self.recorded.items():
             if not settings.lists(path):
                 take = settings.add_take(path)
-                take.target, take.rest = bpy.data.objects.get(target), rest
+                take.target, take.rest, take.treadmill = bpy.data.objects.get(target), rest, settings.treadmill

@@ -10,6 +10,7 @@ from ..common.operators import Changing, Reporting
 from .armature import find_armature, read_rig
 from .mannequin import add_mannequin
 from .properties import KinefuseRig
+from .staging import present
 
 
 def editable_map(context: bpy.types.Context) -> KinefuseRig:
@@ -28,6 +29,8 @@ class KINEFUSE_OT_add_mannequin(Reporting, bpy.types.Operator):
 
     def run(self, context: bpy.types.Context) -> None:
         context.scene.kinefuse.performer.armature = add_mannequin(context)
+        if self.options.is_invoke:  # a script's view is left alone
+            present(context)
 
 
 class KINEFUSE_OT_edit_map(Changing, Reporting, bpy.types.Operator):

@@ -5,7 +5,7 @@ import bpy
 from kinefuse.app import SEGMENTS
 from kinefuse.app.character import REQUIRED, check_rig
 
-from ..common.widgets import Folded, Sidebar, label, paragraph, preset_buttons
+from ..common.widgets import Folded, Sidebar, fields, form, label, paragraph, preset_buttons
 from ..runtime import runtime
 from .armature import read_rig
 from .properties import SLOTS, style_of
@@ -22,34 +22,63 @@ def _outcome(armature: bpy.types.Object) -> tuple[str, bool]:
     return runtime.rig_check[1]
 
 
-class KINEFUSE_PT_character(Folded, bpy.types.Panel):
-    """How the character is posed."""
+def _chosen(context: bpy.types.Context) -> bpy.types.Object | None:
+    armature = context.scene.kinefuse.performer.armature
+    return armature if armature and armature.type == "ARMATURE" else None
+
+
+class KINEFUSE_PT_character(Sidebar, bpy.types.Panel):
+    """Who is moved, and by whom."""
 
     bl_label = "Character"
-
-    @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        armature = context.scene.kinefuse.performer.armature
-        return armature is not None and armature.type == "ARMATURE"
+    bl_order = 1
 
     def draw(self, context: bpy.types.Context) -> None:
-        armature = context.scene.kinefuse.performer.armature
-        text, sound = _outcome(armature)
-        paragraph(context, self.layout, text, alert=not sound)
-        self.layout.prop(armature.kinefuse, "arm_spacing")
-        self.layout.prop(armature.kinefuse, "fingers")
+        layout, settings = self.layout, context.scene.kinefuse
+        if settings.duet:
+            layout.prop(settings, "shown", expand=True)
+        column = layout.column()
+        row = column.row(align=True)
+        row.prop(settings.performer, "armature", text="", placeholder="Armature")
+        row.operator("kinefuse.add_mannequin", text="" if settings.performer.armature else "Mannequin", icon="ADD")
+        column.prop(settings.performer, "height")
+        text, sound = _outcome(armature) if (armature := _chosen(context)) else ("", True)
+        puppets = (runtime.player.puppet, *runtime.capture.puppets.values())
+        for problem in dict.fromkeys(filter(None, (None if sound else text, *(one.problem for one in puppets)))):
+            paragraph(context, layout, problem, alert=True)
 
 
-class KINEFUSE_PT_bone_map(Sidebar, bpy.types.Panel):
+class KINEFUSE_PT_character_settings(Folded, bpy.types.Panel):
+    """How the character is posed."""
+
+    bl_label = "Bones, Face and Performer"
+    bl_parent_id = "KINEFUSE_PT_character"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        if armature := _chosen(context):
+            text, sound = _outcome(armature)
+            if sound:
+                paragraph(context, self.layout, text)
+            fields(form(self.layout), armature.kinefuse, "arm_spacing", "fingers")
+
+
+class KINEFUSE_PT_bone_map(Folded, bpy.types.Panel):
     """Which bone is which."""
 
     bl_label = "Bone Map"
-    bl_parent_id = "KINEFUSE_PT_character"
+    bl_parent_id = "KINEFUSE_PT_character_settings"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return _chosen(context) is not None
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, armature = self.layout, context.scene.kinefuse.performer.armature
         chosen, row = armature.kinefuse.bones(), layout.row(align=True)
-        for change, text in (("FIND", "Find"), ("left", "L > R"), ("right", "R > L"), ("CLEAR", "Clear")):
+        for change, text in (("FIND", "Find"), ("CLEAR", "Clear")):
+            row.operator("kinefuse.edit_map", text=text).change = change
+        row = layout.row(align=True)
+        for change, text in (("left", "Left to Right"), ("right", "Right to Left")):
             row.operator("kinefuse.edit_map", text=text).change = change
         preset_buttons(layout, "maps")
         if chosen or not _outcome(armature)[1]:

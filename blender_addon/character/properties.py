@@ -19,7 +19,10 @@ class KinefuseRig(Attached, bpy.types.PropertyGroup):
     """The bone map, and how the character is posed."""
 
     home, overrides = (bpy.types.Object, "kinefuse"), _OVERRIDABLE
-    __annotations__ = {segment: StringProperty(name=label(segment), override=_OVERRIDABLE) for segment in SLOTS} | {
+    __annotations__ = {
+        segment: StringProperty(name=label(segment), description="The bone of this body part", override=_OVERRIDABLE)
+        for segment in SLOTS
+    } | {
         "arm_spacing": FloatProperty(
             name="Arm Spacing",
             subtype="ANGLE",
@@ -30,6 +33,7 @@ class KinefuseRig(Attached, bpy.types.PropertyGroup):
         ),
         "fingers": EnumProperty(
             name="Fingers",
+            description="How the fingers are held where none were captured",
             items=[*((name, name.title(), "") for name in FINGERS), ("NONE", "Leave Alone", "Key no fingers")],
             override=_OVERRIDABLE,
         ),

@@ -122,12 +122,15 @@ class Browsing:
     """For operators that ask for a file."""
 
     filepath: StringProperty(subtype="FILE_PATH", options=RELATIVE_PATH)
+    browse: BoolProperty(default=True, options={"HIDDEN", "SKIP_SAVE"})  # or else `filepath` is picked already
 
     def suggested(self, _context: bpy.types.Context) -> str | None:
         """The path at which the file browser opens."""
         return None
 
     def invoke(self: Any, context: bpy.types.Context, _event: bpy.types.Event) -> set[str]:
+        if not self.browse:
+            return self.execute(context)
         self.filepath = self.suggested(context) or self.filepath
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}

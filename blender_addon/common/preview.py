@@ -1,4 +1,4 @@
-"""The modal operator that keeps the viewport up to date while kinefuse is connected."""
+"""What keeps the viewport up to date: a modal operator while connected, and a timer while takes are looked at."""
 
 from contextlib import ExitStack
 
@@ -6,7 +6,7 @@ import bpy
 
 from ..runtime import runtime
 
-INTERVAL = 1 / 60  # s
+INTERVAL, SUMMARY_INTERVAL = 1 / 60, 0.5  # s
 
 
 def redraw(context: bpy.types.Context) -> None:
@@ -23,6 +23,23 @@ def start() -> None:
     if runtime.session.status and windows and not bpy.app.background and not runtime.timer:
         with bpy.context.temp_override(window=bpy.context.window or windows[0]):
             bpy.ops.kinefuse.preview("INVOKE_DEFAULT")
+
+
+def summarise() -> None:
+    """The list of takes asks for this when it is drawn, so nothing is solved for a sidebar that nobody looks at."""
+    if not bpy.app.timers.is_registered(_summarise) and not bpy.app.background:
+        bpy.app.timers.register(_summarise, first_interval=SUMMARY_INTERVAL)
+
+
+def _summarise() -> float | None:
+    more = runtime.summaries.follow(bpy.context.scene, busy=runtime.job is not None)
+    redraw(bpy.context)
+    return SUMMARY_INTERVAL if more else None
+
+
+def _stop_summarising() -> None:
+    if bpy.app.timers.is_registered(_summarise):
+        bpy.app.timers.unregister(_summarise)
 
 
 def _stop() -> None:
@@ -61,3 +78,4 @@ class KINEFUSE_OT_preview(bpy.types.Operator):
 def install(undo: ExitStack) -> None:
     """Leave no timer behind."""
     undo.callback(_stop)
+    undo.callback(_stop_summarising)

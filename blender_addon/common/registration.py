@@ -25,7 +25,13 @@ def register(package: str, topics: Iterable[str], undo: ExitStack) -> None:
         and issubclass(member, bpy.types.bpy_struct)
         and member.__module__ == module.__name__
     ]
-    for cls in sorted(classes, key=lambda cls: not issubclass(cls, bpy.types.PropertyGroup)):
+    parents = {cls.__name__: getattr(cls, "bl_parent_id", "") for cls in classes}
+
+    def depth(name: str) -> int:
+        """A panel comes after the one that it lies in."""
+        return depth(parents[name]) + 1 if parents[name] else 0
+
+    for cls in sorted(classes, key=lambda cls: (not issubclass(cls, bpy.types.PropertyGroup), depth(cls.__name__))):
         if issubclass(cls, bpy.types.Operator):  # KINEFUSE_OT_bake_take is kinefuse.bake_take
             cls.bl_idname = cls.__name__.replace("KINEFUSE_OT_", "kinefuse.")
         bpy.utils.register_class(cls)

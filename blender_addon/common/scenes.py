@@ -30,6 +30,12 @@ def play_from(frame: int, *, playing: bool) -> None:
         bpy.ops.screen.animation_play()
 
 
+def keep_real_time(scene: bpy.types.Scene) -> None:
+    """Have playback drop frames on a slow viewport. Blender keeps both flags, and needs the first without a speaker."""
+    scene.sync_mode = "FRAME_DROP"
+    scene.sync_mode = "AUDIO_SYNC"
+
+
 def reach_frame(scene: bpy.types.Scene, last_frame: int) -> None:
     """Make the scene long enough for new keys, and show them."""
     scene.frame_end = max(scene.frame_end, last_frame)

@@ -27,6 +27,31 @@ def paragraph(context: bpy.types.Context, layout: bpy.types.UILayout, text: str,
             column.label(text=line, translate=False)
 
 
+def form(layout: bpy.types.UILayout) -> bpy.types.UILayout:
+    """A column in which each field has its label at the left."""
+    column = layout.column()
+    column.use_property_split, column.use_property_decorate = True, False
+    return column
+
+
+def source_row(layout: bpy.types.UILayout, owner: bpy.types.PropertyGroup, unfolded: str) -> bpy.types.UILayout:
+    """A row of the list of sources. It starts with the arrow that sets the `owner`'s property `unfolded`."""
+    row, icon = layout.row(align=True), "DOWNARROW_HLT" if getattr(owner, unfolded) else "RIGHTARROW"
+    row.prop(owner, unfolded, text="", icon=icon, emboss=False)
+    return row
+
+
+def remove_button(row: bpy.types.UILayout, change: str) -> None:
+    """Takes one of the things that the Add menu offers once off the sidebar."""
+    button = row.operator("kinefuse.edit_sources", text="", icon="X", emboss=False)
+    button.change, button.remove = change, True
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 warning" and "2 warnings"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def big(layout: bpy.types.UILayout) -> bpy.types.UILayout:
     """A row for the main buttons."""
     row = layout.row(align=True)
@@ -62,7 +87,21 @@ class Sidebar:
     bl_space_type = "VIEW_3D"
     bl_region_type = "UI"
     bl_category = "kinefuse"
-    bl_order = 3  # after Capture, Takes and Trackers
+
+
+class Tool(Sidebar):
+    """A mix-in for a panel that is there only once the Add menu has opened it."""
+
+    bl_parent_id = "KINEFUSE_PT_sources"
+    bl_order = 9
+    tool: str  # its property in `WindowManager.kinefuse_sidebar`
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return bool(getattr(context.window_manager.kinefuse_sidebar, cls.tool))
+
+    def draw_header_preset(self: bpy.types.Panel, _context: bpy.types.Context) -> None:
+        remove_button(self.layout, self.tool.upper())
 
 
 class Folded(Sidebar):

@@ -22,7 +22,7 @@ class KINEFUSE_OT_export(Saving, Reporting, bpy.types.Operator):
     bl_label = "Export"
 
     armature: StringProperty(name="Armature", description=ARMATURE_ARGUMENT, options={"SKIP_SAVE", "HIDDEN"})
-    preset: EnumProperty(name="For", items=PRESET_ITEMS)
+    preset: EnumProperty(name="Export For", items=PRESET_ITEMS, description="The program that will read the file")
     clips: EnumProperty(
         name="Clips",
         items=[
@@ -31,6 +31,7 @@ class KINEFUSE_OT_export(Saving, Reporting, bpy.types.Operator):
             ("ONE_FILE", "All in One File", "All that are baked for this rig"),
         ],
         options={"SKIP_SAVE"},
+        description="Which of the character's baked clips to export",
     )
     animation_only: BoolProperty(
         name="Animation Only",

@@ -26,11 +26,11 @@ class KINEFUSE_PT_face(Folded, bpy.types.Panel):
     """The neutral face, and the character's shape keys."""
 
     bl_label = "Face"
+    bl_parent_id = "KINEFUSE_PT_character_settings"
+    bl_order = 1
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, performer = self.layout, context.scene.kinefuse.performer
-        if not any(plug.kind == "face" for plug in context.scene.kinefuse_systems.plugs):
-            layout.operator("kinefuse.add_source", text="Add Live Link Face", icon="ADD").kind = "face"
         row = layout.row(align=True)
         live = row.row(align=True)
         live.enabled = runtime.session.status is not None
@@ -55,16 +55,13 @@ class KINEFUSE_PT_face(Folded, bpy.types.Panel):
 class KINEFUSE_PT_clip_face(Folded, bpy.types.Panel):
     """The chosen take's face."""
 
-    bl_label = "Clip's Face"
-    bl_parent_id = "KINEFUSE_PT_takes"
-
-    @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        return context.scene.kinefuse.take is not None
+    bl_label = "Face"
+    bl_parent_id = "KINEFUSE_PT_clip"
+    bl_order = 1
 
     def draw(self, context: bpy.types.Context) -> None:
         column, take = self.layout.column(), context.scene.kinefuse.take
-        column.prop(take, "face", text="", placeholder="Live Link Face CSV")
+        column.prop(take, "face", text="File", placeholder="Live Link Face CSV")
         column.prop(take, "face_offset")
         row = column.row(align=True)
         row.prop(take, "neutral_time")

@@ -39,7 +39,9 @@ class KinefuseFace(Attached, bpy.types.PropertyGroup):
 
     home, overrides = (bpy.types.Object, "kinefuse_face"), _OVERRIDABLE
     rows: CollectionProperty(type=KinefuseShape, override={"LIBRARY_OVERRIDABLE", "USE_INSERTION"})
-    row_index: IntProperty(name="Shape Key", override=_OVERRIDABLE)
+    row_index: IntProperty(
+        name="Shape Key", override=_OVERRIDABLE, description="A shape key, what it follows, and how strongly"
+    )
     gain: FloatProperty(
         name="Strength",
         default=1,

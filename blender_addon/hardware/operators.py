@@ -126,6 +126,7 @@ class KINEFUSE_OT_wired_tracker(Reporting, bpy.types.Operator):
         else:
             used = {one.port for one in wired}
             wired.add().port = next((name for name, _ in port_names() if name not in used), "")
+            context.window_manager.kinefuse_sidebar.wired = True
 
 
 class KINEFUSE_OT_blink_tracker(Reporting, bpy.types.Operator):

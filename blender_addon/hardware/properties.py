@@ -31,10 +31,25 @@ class KinefuseWired(bpy.types.PropertyGroup):
             ("serial", "Lines", "Text, as from the serial IMU's firmware"),
             ("rvc", "UART-RVC", "A BNO08x in RVC mode, on a USB serial adapter"),
         ],
+        description="What comes over the cable",
     )
-    baud: IntProperty(name="Baud", default=hardware.BAUD, min=1200, max=4_000_000)
-    order: EnumProperty(name="Quaternion", items=[("wxyz", "W First", ""), ("xyzw", "W Last", "")])
-    time: EnumProperty(name="Time In", items=[("us", "µs", ""), ("ms", "ms", ""), ("s", "s", "")])
+    baud: IntProperty(
+        name="Baud",
+        default=hardware.BAUD,
+        min=1200,
+        max=4_000_000,
+        description="The cable's speed, as the tracker's program sets it",
+    )
+    order: EnumProperty(
+        name="Quaternion",
+        items=[("wxyz", "W First", ""), ("xyzw", "W Last", "")],
+        description="Where W stands among a rotation's four numbers",
+    )
+    time: EnumProperty(
+        name="Time In",
+        items=[("us", "µs", ""), ("ms", "ms", ""), ("s", "s", "")],
+        description="The unit of the time in each line",
+    )
 
 
 class KinefuseOthers(Attached, bpy.types.PropertyGroup):
@@ -44,19 +59,37 @@ class KinefuseOthers(Attached, bpy.types.PropertyGroup):
     slimevr: BoolProperty(
         name="SlimeVR and owoTrack",
         default=True,
-        description="Over Wi-Fi and on the USB dongle. Untick it to leave both to the SlimeVR Server",
+        description="Over Wi-Fi and on the USB dongle. Remove it to leave both to the SlimeVR Server",
     )
-    slimevr_port: IntProperty(name="Port", default=hardware.SLIMEVR_PORT, min=0, max=65535)
+    slimevr_port: IntProperty(
+        name="Port",
+        default=hardware.SLIMEVR_PORT,
+        min=0,
+        max=65535,
+        description="The UDP port that the trackers call. Change it only if you changed theirs",
+    )
     turn: EnumProperty(
         name="Turn",
         description="Between the trackers' accelerometers and their rotations. It is learned as you walk, and kept",
-        items=[("USUAL", "As Shipped", ""), *((str(degrees), f"{degrees}°", "") for degrees in (0, 90, 180, 270))],
+        items=[("USUAL", "Automatic", ""), *((str(degrees), f"{degrees}°", "") for degrees in (0, 90, 180, 270))],
     )
     text: BoolProperty(name="Text over UDP", description="Home-built trackers that send numbers apart by spaces")
-    text_port: IntProperty(name="Port", default=hardware.TEXT_PORT, min=0, max=65535)
-    fields: StringProperty(name="Fields", default=hardware.TEXT_FIELDS, description="Their order; | parts alternatives")
-    angles: EnumProperty(name="Angles", items=[("deg", "Degrees", ""), ("rad", "Radians", "")])
-    accel: EnumProperty(name="Acceleration", items=[("g", "g", ""), ("m/s2", "m/s²", "")])
+    text_port: IntProperty(
+        name="Port", default=hardware.TEXT_PORT, min=0, max=65535, description="The UDP port that the trackers send to"
+    )
+    fields: StringProperty(
+        name="Fields",
+        default=hardware.TEXT_FIELDS,
+        description="The order of the numbers in a line. Put | between several forms of line",
+    )
+    angles: EnumProperty(
+        name="Angles",
+        items=[("deg", "Degrees", ""), ("rad", "Radians", "")],
+        description="The unit of the angles and of the gyro",
+    )
+    accel: EnumProperty(
+        name="Acceleration", items=[("g", "g", ""), ("m/s2", "m/s²", "")], description="The unit of the acceleration"
+    )
     wired: CollectionProperty(type=KinefuseWired)
 
     def wanted(self) -> Iterator[tuple[str, Wanted]]:
@@ -85,7 +118,9 @@ class KinefuseUsb(Attached, bpy.types.PropertyGroup):
     """It belongs to no scene. The Wi-Fi stays from one tracker to the next."""
 
     home = bpy.types.WindowManager, "kinefuse_usb"
-    usb: StringProperty(name="USB", search=port_names, description="The board's serial port. Empty is the only one")
+    usb: StringProperty(
+        name="USB Port", search=port_names, description="Leave it empty while just one board is plugged in"
+    )
     wifi: StringProperty(name="Wi-Fi", description="The name of a 2.4 GHz network")
     password: StringProperty(
         name="Password",
@@ -94,9 +129,15 @@ class KinefuseUsb(Attached, bpy.types.PropertyGroup):
         set=_set_password,
         description="Goes to the tracker alone, and never into a file. Empty keeps the tracker's for the same network",
     )
-    host: StringProperty(name="Host", description="This computer's address. Empty lets the tracker look for any")
-    port: IntProperty(name="Port", default=DEFAULT_PORT, min=1, max=65535)
-    part: EnumProperty(name="Body Part", items=[(NO_PART, "Not Set", ""), *SEGMENT_ITEMS])
+    host: StringProperty(name="Send To", description="This computer's address. Empty lets the tracker look for any")
+    port: IntProperty(
+        name="Port", default=DEFAULT_PORT, min=1, max=65535, description="The UDP port that the tracker sends to"
+    )
+    part: EnumProperty(
+        name="Body Part",
+        items=[(NO_PART, "Not Set", ""), *SEGMENT_ITEMS],
+        description="Where you will wear it, so that it is assigned by itself",
+    )
     mode: EnumProperty(
         name="Mode",
         items=[
@@ -104,10 +145,17 @@ class KinefuseUsb(Attached, bpy.types.PropertyGroup):
             ("quaternion", "Quaternion", "The tracker's own orientation"),
             ("euler", "Euler", "The same as three angles"),
         ],
+        description="What the tracker sends. Keep Raw for kinefuse",
     )
-    board: EnumProperty(name="Board", items=[(key, name, "") for key, name in hardware.BOARDS.items()])
+    board: EnumProperty(
+        name="Board",
+        items=[(key, name, "") for key, name in hardware.BOARDS.items()],
+        description="The kind of board, which tells how its sensor and battery are wired",
+    )
     firmware: EnumProperty(
-        name="Firmware", items=[("tracker", "Tracker", ""), ("serial-imu", "Serial IMU", ""), ("robot", "Robot", "")]
+        name="Firmware",
+        items=[("tracker", "Tracker", ""), ("serial-imu", "Serial IMU", ""), ("robot", "Robot", "")],
+        description="What the board is to be",
     )
     image: StringProperty(
         name="MicroPython",

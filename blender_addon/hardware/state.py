@@ -26,7 +26,7 @@ class HardwareState:
         plugs.scene, self._slimevr = scene.session_uid, scene.kinefuse_trackers.slimevr
         plugs.sync(self._session.client, dict(scene.kinefuse_trackers.wanted()))
         if SLIMEVR in plugs.problems:
-            plugs.problems[SLIMEVR] += " Or untick it under Other Trackers."
+            plugs.problems[SLIMEVR] += " Or remove it from the list under Sources."
         if plugs.problems:
             raise KinefuseError(" ".join(f"{name}: {problem}" for name, problem in plugs.problems.items()))
 

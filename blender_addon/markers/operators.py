@@ -82,7 +82,8 @@ class KINEFUSE_OT_add_markers(Reporting, bpy.types.Operator):
             (SEGMENTS, "One on Each Segment", "15 markers with IMUs, on the character"),
             (CLUSTERS, "Three on Each Segment", "15 rigid bodies with IMUs, on the character"),
             (PLUG_IN_GAIT, "Plug-in Gait", "39 markers with no IMU, on the character"),
-        ]
+        ],
+        description="Which markers to add",
     )
     target: StringProperty(description="An object's name, in place of those", options={"SKIP_SAVE", "HIDDEN"})
 
@@ -107,7 +108,7 @@ class KINEFUSE_OT_add_marker_cameras(Reporting, bpy.types.Operator):
     bl_label = "Add Cameras"
     bl_options = {"REGISTER", "UNDO"}
 
-    count: IntProperty(name="Cameras", default=8, min=1, max=MAX_CAMERAS)
+    count: IntProperty(name="Cameras", default=8, min=1, max=MAX_CAMERAS, description="How many stand in the ring")
     room: FloatProperty(name="Room (m)", default=ROOM, min=1, max=50, description="The width of a square room")
 
     def run(self, context: bpy.types.Context) -> None:

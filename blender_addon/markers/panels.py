@@ -2,31 +2,31 @@
 
 import bpy
 
-from ..common.widgets import Folded, Sidebar, big, fields, paragraph, progress_bar
+from ..common.widgets import Folded, Sidebar, Tool, big, fields, paragraph, progress_bar
 from ..runtime import runtime
 from .overlay import GRADES
 
-INTRODUCTION = "Add a marker take or a C3D file under Takes. Bake there puts a performer's markers on the character."
 SHOWN = 4  # findings, and markers
 
 
 class KINEFUSE_PT_markers(Folded, bpy.types.Panel):
     """Solve the chosen take's markers."""
 
-    bl_label = "Markers"
+    bl_label = "Markers as Empties"
+    bl_parent_id = "KINEFUSE_PT_bake"
+    bl_order = 9
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return context.scene.kinefuse.take is not None
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings = self.layout, context.scene.kinefuse_markers
-        if not context.scene.kinefuse.take:
-            paragraph(context, layout, INTRODUCTION)
-            return
-        layout.prop(settings, "method", text="")
-        if runtime.job:
-            progress_bar(layout, runtime.job)
-        else:
-            row = big(layout)
-            row.operator("kinefuse.bake_markers", icon="OUTLINER_OB_EMPTY")
-            row.operator("kinefuse.export_markers", text="", icon="EXPORT")
+        layout.prop(settings, "method")
+        row = layout.row(align=True)
+        row.enabled = not runtime.job
+        row.operator("kinefuse.bake_markers", icon="OUTLINER_OB_EMPTY")
+        row.operator("kinefuse.export_markers", text="Save", icon="EXPORT")
         findings = settings.findings.splitlines()
         for finding in findings[:SHOWN]:
             paragraph(context, layout, finding)
@@ -34,27 +34,29 @@ class KINEFUSE_PT_markers(Folded, bpy.types.Panel):
             layout.label(text=f"{len(findings) - SHOWN} more in the Info editor", icon="INFO")
 
 
-class KINEFUSE_PT_marker_simulator(Sidebar, bpy.types.Panel):
+class KINEFUSE_PT_marker_simulator(Tool, bpy.types.Panel):
     """Film the scene's motion."""
 
-    bl_label = "Simulator"
-    bl_parent_id = "KINEFUSE_PT_markers"
+    bl_label = "Marker Simulator"
+    tool = "simulator"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings, active = self.layout, context.scene.kinefuse_markers, context.active_object
         column = layout.column(align=True)
         column.operator_menu_enum("kinefuse.add_markers", "outfit", icon="SPHERE")
-        column.prop(settings, "markers", text="", placeholder="Markers")
+        column.prop(settings, "markers")
         if active and active.type == "EMPTY" and settings.markers and active.name in settings.markers.all_objects:
             row = column.row(align=True)
-            row.prop(active.kinefuse_marker, "body", text="", placeholder="Rigid Body")
+            row.prop(active.kinefuse_marker, "body", text="Body")
             row.prop(active.kinefuse_marker, "imu", toggle=True)
         column = layout.column(align=True)
-        column.prop(settings, "kind", text="")
+        column.prop(settings, "kind")
         column.operator("kinefuse.add_marker_cameras", icon="CAMERA_DATA")
-        column.prop(settings, "cameras", text="", placeholder="Cameras")
+        column.prop(settings, "cameras")
+        if runtime.job:
+            progress_bar(layout, runtime.job)
+            return
         column = layout.column(align=True)
-        column.enabled = not runtime.job
         big(column).operator("kinefuse.check_coverage", icon="HIDE_OFF")
         big(column).operator("kinefuse.simulate_markers", icon="REC")
 
@@ -63,7 +65,7 @@ class KINEFUSE_PT_marker_options(Folded, bpy.types.Panel):
     """How the simulator films."""
 
     bl_label = "Simulator Options"
-    bl_parent_id = "KINEFUSE_PT_markers"
+    bl_parent_id = "KINEFUSE_PT_marker_simulator"
 
     def draw(self, context: bpy.types.Context) -> None:
         fields(self.layout.column(), context.scene.kinefuse_markers, "rate", "noise", "seed", "truth")
@@ -73,7 +75,7 @@ class KINEFUSE_PT_coverage(Sidebar, bpy.types.Panel):
     """The result of the last check."""
 
     bl_label = "Coverage"
-    bl_parent_id = "KINEFUSE_PT_markers"
+    bl_parent_id = "KINEFUSE_PT_marker_simulator"
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:

@@ -27,6 +27,7 @@ class KinefuseMarkers(Attached, bpy.types.PropertyGroup):
             (FIXED_LAG, "As If Live", "Each frame uses only the past"),
             (CAMERAS, "Cameras Only", "Triangulate, and leave the gaps"),
         ],
+        description="How the markers' paths are worked out",
     )
     findings: StringProperty(options={"HIDDEN"})  # of the last solve, one a line
 
@@ -38,6 +39,7 @@ class KinefuseMarkers(Attached, bpy.types.PropertyGroup):
             ("LINEAR", "Linear Detectors", "Two in each camera, of 30000 pixels, at 700 Hz"),
             ("PINHOLE", "Picture Cameras", "1280 × 1024 pixels, at 120 Hz"),
         ],
+        description="What sort of camera is simulated",
     )
     rate: IntProperty(name="Rate (Hz)", min=0, max=int(RATES[1]), description="At 0, the usual one of this kind")
     noise: FloatProperty(name="Noise (px)", min=0, max=1000, description="At 0, about 1 mm once triangulated")

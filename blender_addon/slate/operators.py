@@ -100,6 +100,7 @@ class KINEFUSE_OT_line_up_reference(LiningUp, bpy.types.Operator):
             ("CLAP", "By Clap", "Match the performer's claps in the take with those that are heard"),
             ("TIMECODE", "By Timecode", "Go by the timecodes of the take and of the file"),
         ],
+        description="What the take and the file share",
     )
 
     def plan(self, context: bpy.types.Context) -> Work:

@@ -11,7 +11,7 @@ from kinefuse.app.slate import Reference, claps_in_sound
 
 from ..capture.sound import MISSING, aud
 from ..common.paths import portable, resolve
-from ..common.scenes import metres, scene_fps
+from ..common.scenes import keep_real_time, metres, scene_fps
 
 NAME = "kinefuse reference"
 SEARCHED = 1200  # s from a sound's start in which claps are looked for
@@ -102,7 +102,8 @@ def show(scene: bpy.types.Scene, take: Any, start: float | None = None) -> str |
     if not path.is_file():
         return f"{take.name}'s reference, {path}, is missing. Attach it again, or remove it."
     frame = take.first_frame() + (take.reference_offset - (take.start if start is None else start)) * scene_fps(scene)
-    scene[_TAKE], scene.sync_mode = take.name, "AUDIO_SYNC"  # or a slow viewport would fall behind the sound
+    scene[_TAKE] = take.name
+    keep_real_time(scene)
     if _sound(path):
         _add_sound(scene, portable(str(path)), frame)
     if movie:

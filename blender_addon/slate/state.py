@@ -10,7 +10,7 @@ from kinefuse.app import Session
 from kinefuse.app.slate import Slate
 
 from ..common.paths import resolve
-from ..common.scenes import play_from, scene_fps
+from ..common.scenes import keep_real_time, play_from, scene_fps
 
 
 @dataclass
@@ -50,8 +50,8 @@ class SlateState:
             if path not in before and slate.shot == scene.kinefuse_slate.shot:
                 scene.kinefuse_slate.number, scene.kinefuse_slate.notes = (slate.number or 0) + 1, ""
         if cue and self._open and not cue.playing:
-            # Dropping frames keeps the timeline on real time, however slow the viewport is.
-            cue.playing, scene.sync_mode = True, "AUDIO_SYNC"
+            cue.playing = True
+            keep_real_time(scene)
             play_from(cue.frame, playing=True)
         elif cue and not self._session.recording:
             self._cue, scene.sync_mode = None, cue.sync_mode

@@ -6,7 +6,7 @@ import bpy
 from bpy.props import EnumProperty, IntProperty, StringProperty
 
 from kinefuse.app import SEGMENTS, KinefuseError
-from kinefuse.app.systems import OUTPUTS, SOURCES
+from kinefuse.app.systems import KINDS, OUTPUTS, SOURCES
 
 from ..common.operators import Reporting
 from ..common.widgets import SEGMENT_ITEMS
@@ -17,6 +17,10 @@ MAX_PRIORITY = 9
 
 class _Adding(Reporting):
     """A mix-in for operators that have a `kind`."""
+
+    @classmethod
+    def description(cls, _context: bpy.types.Context, properties: bpy.types.OperatorProperties) -> str:
+        return KINDS[properties.kind].description
 
     def run(self: bpy.types.Operator, context: bpy.types.Context) -> None:
         if runtime.session.status:
@@ -30,7 +34,10 @@ class KINEFUSE_OT_add_source(_Adding, bpy.types.Operator):
     bl_label = "Add Source"
     bl_options = {"UNDO"}
 
-    kind: EnumProperty(items=[(name, kind.label, kind.description) for name, kind in SOURCES.items()])
+    kind: EnumProperty(
+        items=[(name, kind.label, kind.description) for name, kind in SOURCES.items()],
+        description="What sends the motion",
+    )
 
 
 class KINEFUSE_OT_add_output(_Adding, bpy.types.Operator):
@@ -39,7 +46,10 @@ class KINEFUSE_OT_add_output(_Adding, bpy.types.Operator):
     bl_label = "Add Output"
     bl_options = {"UNDO"}
 
-    kind: EnumProperty(items=[(name, kind.label, kind.description) for name, kind in OUTPUTS.items()])
+    kind: EnumProperty(
+        items=[(name, kind.label, kind.description) for name, kind in OUTPUTS.items()],
+        description="What takes the motion",
+    )
 
 
 class KINEFUSE_OT_remove_plug(Reporting, bpy.types.Operator):
@@ -100,6 +110,7 @@ class KINEFUSE_OT_set_limb(Reporting, bpy.types.Operator):
             ("NONE", "Not Worn", "Leave it out of the body"),
             *SEGMENT_ITEMS,
         ],
+        description="Where this device sits",
     )
 
     def run(self, context: bpy.types.Context) -> None:

@@ -3,51 +3,40 @@
 import bpy
 
 from kinefuse.app.capture import Status
-from kinefuse.app.systems import KINDS, SOURCES, AlignmentState, SystemStatus
+from kinefuse.app.systems import KINDS, OUTPUTS, SOURCES, AlignmentState, SystemStatus
 
-from ..common.widgets import Folded, Sidebar, fields, label, paragraph
+from ..common.widgets import Sidebar, fields, form, label, paragraph, source_row
 from ..runtime import runtime
 from .overlay import colour_set
 from .properties import KinefusePlug
-
-INTRODUCTION = "Add a headset, a mocopi, a Kinect or another suit. They align themselves while you move."
 
 
 def _status(context: bpy.types.Context) -> Status | None:
     return runtime.session.statuses.get(context.scene.kinefuse.capture)
 
 
-class KINEFUSE_PT_systems(Folded, bpy.types.Panel):
-    """Other tracking systems, and programs that take the pose."""
-
-    bl_label = "Other Systems"
-
-    def draw(self, context: bpy.types.Context) -> None:
-        layout, settings, status = self.layout, context.scene.kinefuse_systems, _status(context)
-        layout.enabled = not runtime.session.recording
-        row = layout.row(align=True)
-        row.operator_menu_enum("kinefuse.add_source", "kind", text="Source", icon="ADD")
-        row.operator_menu_enum("kinefuse.add_output", "kind", text="Output", icon="ADD")
-        capture = context.scene.kinefuse.capture
-        own = {index: plug for index, plug in enumerate(settings.plugs) if plug.capture == capture}
-        for index, plug in own.items():
-            _draw_plug(context, layout.box().column(align=True), plug, index)
-        if not own:
-            paragraph(context, layout, INTRODUCTION)
-        if status is None:
-            if settings.arrangements:
-                layout.operator("kinefuse.forget_all_alignments", icon="TRASH")
-            return
-        running = status.plugs if runtime.systems.serves(context.scene) else {}
-        if any(plug.enabled and plug.key not in running for plug in own.values()):
-            layout.operator("kinefuse.start_plugs", icon="PLAY")
+def draw_sources(context: bpy.types.Context, layout: bpy.types.UILayout) -> None:
+    """Other tracking systems, phones, and programs that take the pose."""
+    settings, status, capture = context.scene.kinefuse_systems, _status(context), context.scene.kinefuse.capture
+    own = {index: plug for index, plug in enumerate(settings.plugs) if plug.capture == capture}
+    for index, plug in own.items():
+        _draw_plug(context, layout, plug, index)
+    if status is None:
+        if settings.arrangements:
+            layout.operator("kinefuse.forget_all_alignments", icon="TRASH")
+        return
+    running = status.plugs if runtime.systems.serves(context.scene) else {}
+    if any(plug.enabled and plug.key not in running for plug in own.values()):
+        layout.operator("kinefuse.start_plugs", icon="PLAY")
 
 
 def _draw_plug(context: bpy.types.Context, layout: bpy.types.UILayout, plug: KinefusePlug, index: int) -> None:
-    row, status = layout.row(align=True), _status(context)
-    row.prop(plug, "expanded", text="", icon="DOWNARROW_HLT" if plug.expanded else "RIGHTARROW", emboss=False)
+    row, status = source_row(layout, plug, "expanded"), _status(context)
+    kind = KINDS[plug.kind].label if plug.kind in KINDS else plug.kind
+    title = f"Send to {kind}" if plug.kind in OUTPUTS else kind
+    usual = plug.kind in KINDS and plug.name == KINDS[plug.kind].name
+    row.label(text=title if usual else f"{title}: {plug.name}", translate=False)
     row.prop(plug, "enabled", text="")
-    row.prop(plug, "name", text="")
     row.operator("kinefuse.remove_plug", text="", icon="X", emboss=False).index = index
     if plug.kind not in KINDS:
         paragraph(context, layout, "This kind is from a newer kinefuse. Update kinefuse.", alert=True)
@@ -70,14 +59,15 @@ def _draw_plug(context: bpy.types.Context, layout: bpy.types.UILayout, plug: Kin
         if live.dropped:
             layout.label(text=f"{live.dropped} packets dropped", icon="INFO")
     if plug.expanded:
-        fields(layout, plug, *KINDS[plug.kind].options)
+        fields(form(layout.box()), plug, "name", *KINDS[plug.kind].options)
 
 
 class KINEFUSE_PT_alignment(Sidebar, bpy.types.Panel):
     """Each system's state, quality, delay and priority, and where its devices sit."""
 
     bl_label = "Alignment"
-    bl_parent_id = "KINEFUSE_PT_systems"
+    bl_parent_id = "KINEFUSE_PT_sources"
+    bl_order = 1
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:

@@ -21,12 +21,12 @@ class KinefusePlug(bpy.types.PropertyGroup):
     """A source or an output."""
 
     name: StringProperty(name="Name", maxlen=MAX_NAME, description="A source's alignments are stored under its name")
-    kind: StringProperty()
-    capture: StringProperty(default=MAIN)
+    kind: StringProperty(description="What it is")
+    capture: StringProperty(default=MAIN, description="Whose it is")
     enabled: BoolProperty(name="Enabled", default=True, description="Run it while kinefuse is connected")
     expanded: BoolProperty(name="Settings", description="Show its settings")
     host: StringProperty(name="Host", default=LOOPBACK, description=f"The computer's address; {LOOPBACK} is this one")
-    port: IntProperty(name="Port", min=0, max=65535)
+    port: IntProperty(name="Port", min=0, max=65535, description="The same number must be set in the other program")
     sender: StringProperty(name="Sender", description="The one address to accept. If empty, the first that sends")
     phone: StringProperty(name="Phone", description="The id of the one phone that is used. Accept fills it in")
     mirror: BoolProperty(name="Mirror", description="Swap left and right, if the wrong eye winks")
@@ -43,6 +43,7 @@ class KinefusePlug(bpy.types.PropertyGroup):
             ("unity", "Unity", "Metres, Y up, left-handed"),
             ("blender", "Blender", "Metres, Z up, right-handed"),
         ],
+        description="The units and directions in which the other program sends",
     )
     level: BoolProperty(name="Level", description="The sender's up is the true vertical, and not a tilted camera's")
     rate: IntProperty(
@@ -50,7 +51,9 @@ class KinefusePlug(bpy.types.PropertyGroup):
     )
     upper_chest: BoolProperty(name="Upper Chest", default=True, description="The avatar has an UpperChest bone")
     trackers: EnumProperty(
-        name="Trackers", items=[(str(count), text, "") for count, text in zip(VRCHAT_COUNTS, _TRACKERS, strict=True)]
+        name="Trackers",
+        items=[(str(count), text, "") for count, text in zip(VRCHAT_COUNTS, _TRACKERS, strict=True)],
+        description="The body parts that VRChat gets a tracker for",
     )
     head: EnumProperty(
         name="Align By",

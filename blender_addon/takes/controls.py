@@ -8,7 +8,7 @@ from kinefuse.app.baking import SIDES, SUPPORTS
 from kinefuse.app.takes import SCENE_SUFFIXES
 
 from ..character.root_bone import lacks_root
-from ..common.widgets import fields, label
+from ..common.widgets import fields, form, label
 from . import footsteps
 from .properties import KinefuseTake
 
@@ -20,7 +20,7 @@ def draw_origin(layout: bpy.types.UILayout, take: KinefuseTake) -> None:
     if take.in_scene:
         fields(layout, take, "source", "source_action")
         return
-    layout.prop(take, "path", text="")
+    layout.prop(take, "path")
     if take.path.lower().endswith(SCENE_SUFFIXES):
         layout.prop(take, "animation")
 
@@ -28,6 +28,7 @@ def draw_origin(layout: bpy.types.UILayout, take: KinefuseTake) -> None:
 def draw_bake_options(layout: bpy.types.UILayout, options: Any, character: bpy.types.Object | None) -> None:
     """`options` are a take's `options`, or an operator. A `character` that has no root bone is offered one."""
     column = layout.column()
+    column.label(text="Movement:")
     column.prop(options, "root_motion", text="")
     if options.root_motion == "ROOT":
         row = column.row(align=True)
@@ -39,18 +40,14 @@ def draw_bake_options(layout: bpy.types.UILayout, options: Any, character: bpy.t
         column.prop(options, "root_height", text="Take Out Height Too")
     column.prop(options, "loop")
     if options.loop:
-        row = column.row(align=True)
-        row.prop(options, "loop_length")
-        row.prop(options, "loop_foot", text="")
+        fields(form(column), options, "loop_length", "loop_foot")
     fields(column.column(align=True), options, "smoothing", "key_error")
     fields(column.column(align=True), options, "keep_apart", "recentre", "nla")
 
 
 def draw_pins(layout: bpy.types.UILayout, take: KinefuseTake) -> None:
     """The objects that its hands hold on to."""
-    column = layout.column(align=True)
-    for side in SIDES:
-        column.prop(take, f"pin_{side}_hand", text="", placeholder=f"Pin the {side} hand to...")
+    fields(form(layout), take, *(f"pin_{side}_hand" for side in SIDES))
 
 
 def draw_repairs(layout: bpy.types.UILayout, take: KinefuseTake) -> None:

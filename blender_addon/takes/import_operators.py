@@ -20,14 +20,17 @@ _HINTS = ("rate", "time_unit", "gyro_unit", "accel_unit", "columns")
 
 def _unit(name: str, units: dict[str, float]) -> Any:
     return EnumProperty(
-        name=name, items=[(FOUND, "Find Out", ""), *((unit, unit, "") for unit in units)], options=_ONCE
+        name=name,
+        items=[(FOUND, "Find Out", ""), *((unit, unit, "") for unit in units)],
+        options=_ONCE,
+        description="The unit in the logs. Choose one only if the import asks for it, or gets it wrong",
     )
 
 
 class KinefuseAssignment(bpy.types.PropertyGroup):
     """A log's body part. Its `name` is the log's."""
 
-    segment: EnumProperty(items=[(takes.NO_PART, "Leave Out", ""), *SEGMENT_ITEMS])
+    segment: EnumProperty(items=[(takes.NO_PART, "Leave Out", ""), *SEGMENT_ITEMS], description="Where this sensor sat")
 
 
 class _Importing(Browsing, Waiting):

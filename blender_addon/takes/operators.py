@@ -80,7 +80,7 @@ class KINEFUSE_OT_remove_repair(Reporting, bpy.types.Operator):
     bl_label = "Remove Repair"
     bl_options = {"UNDO", "INTERNAL"}
 
-    index: IntProperty()
+    index: IntProperty(description="Which of the take's repairs")
 
     def run(self, context: bpy.types.Context) -> None:
         context.scene.kinefuse.chosen().repairs.remove(self.index)

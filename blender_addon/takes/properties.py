@@ -12,27 +12,55 @@ from bpy.props import (
     EnumProperty,
     FloatProperty,
     FloatVectorProperty,
+    IntProperty,
     PointerProperty,
     StringProperty,
 )
 
 from kinefuse.app.baking import Order, Recipe, Repair
+from kinefuse.app.takes import SCENE_SUFFIXES
 
 from ..common.paths import RELATIVE_PATH, portable, resolve
 from ..common.scenes import scene_fps
 from ..face.properties import ClipFace
 from ..slate.properties import ClipSlate
 from ..slate.reference import follow
+from .solving import ClipSolving
 
 _ONCE = {"SKIP_SAVE"}
 HANDS = ("left_hand", "right_hand")
 
 
+def _in_frames(name: str, description: str) -> Any:
+    """A view of a clip's `start` or `end`. It stores nothing itself."""
+
+    def read(take: Any) -> int:
+        return round((getattr(take, name) or (take.seconds if name == "end" else 0)) * scene_fps(take.id_data))
+
+    def write(take: Any, frame: int) -> None:
+        setattr(take, name, frame / scene_fps(take.id_data))
+
+    return IntProperty(name=f"{name.title()} Frame", min=0, get=read, set=write, description=description)
+
+
 class Trim:
     """A mix-in: which part of a take."""
 
-    start: FloatProperty(name="Start (s)", min=0, step=10, update=follow, options={"SKIP_SAVE"})
-    end: FloatProperty(name="End (s)", min=0, step=10, description="At 0, the take's own end", options={"SKIP_SAVE"})
+    start: FloatProperty(
+        name="Start (s)",
+        min=0,
+        step=10,
+        update=follow,
+        description="Leave out what comes before",
+        options={"SKIP_SAVE"},
+    )
+    end: FloatProperty(
+        name="End (s)",
+        min=0,
+        step=10,
+        description="Leave out what comes after. At 0, the take's own end",
+        options={"SKIP_SAVE"},
+    )
     mirror: BoolProperty(name="Mirror", description="Swap left and right", options={"SKIP_SAVE"})
 
 
@@ -142,12 +170,14 @@ def _pin(side: str) -> Any:
     return PointerProperty(type=bpy.types.Object, name=f"Pin {side.title()} Hand", description=description)
 
 
-class KinefuseTake(Trim, BakeOptions, ClipFace, ClipSlate, bpy.types.PropertyGroup):
+class KinefuseTake(Trim, BakeOptions, ClipSolving, ClipFace, ClipSlate, bpy.types.PropertyGroup):
     """A take, or a named clip of one."""
 
-    path: StringProperty(name="File", subtype="FILE_PATH", options=RELATIVE_PATH)
+    path: StringProperty(
+        name="File", subtype="FILE_PATH", options=RELATIVE_PATH, description="The take's file or folder"
+    )
     target: PointerProperty(
-        type=bpy.types.Object, name="On", description="What it is played and baked on; if empty, the character"
+        type=bpy.types.Object, name="Bake Onto", description="What it is played and baked on; if empty, the character"
     )
     rest: FloatVectorProperty(size=4, default=(1, 0, 0, 0), options={"HIDDEN"})  # a prop's rotation when calibrated
     animation: StringProperty(name="Animation", description="Which of the file's animations; if empty, its first")
@@ -165,11 +195,18 @@ class KinefuseTake(Trim, BakeOptions, ClipFace, ClipSlate, bpy.types.PropertyGro
     repairs: CollectionProperty(type=KinefuseRepair)
     action: PointerProperty(type=bpy.types.Action, options={"HIDDEN"})  # what it was last baked into
     own_options: BoolProperty(options={"HIDDEN"})  # in the first release, all takes shared the scene's
+    start_frame: _in_frames("start", "Leave out the take's frames before this one. Its first is 0")
+    end_frame: _in_frames("end", "Leave out the take's frames after this one")
 
     @property
     def in_scene(self) -> bool:
         """Whether it is an action, and no file. Its path then only names it in messages."""
         return bool(self.path.lower().endswith(".blend"))
+
+    @property
+    def is_read_by_blender(self) -> bool:
+        """Whether it is an action, or an FBX or glTF file."""
+        return bool(self.in_scene or self.path.lower().endswith(SCENE_SUFFIXES))
 
     @property
     def options(self) -> BakeOptions:
@@ -205,7 +242,7 @@ def _copy(group: bpy.types.PropertyGroup, other: bpy.types.PropertyGroup) -> Non
         if about.type == "COLLECTION":
             for item in value:
                 _copy(item, getattr(other, about.identifier).add())
-        else:
+        elif about.identifier not in ("start_frame", "end_frame"):
             setattr(other, about.identifier, value)
 
 

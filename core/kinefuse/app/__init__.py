@@ -4,6 +4,7 @@ Besides its own functions, each module hands on the few types and limits that it
 A function whose last parameter is `progress` is work for a `jobs.Job`, and never runs in Blender's process.
 """
 
+from kinefuse import __version__
 from kinefuse.app.capture import Session
 from kinefuse.app.jobs import Job, Work
 from kinefuse.app.plugs import Wanted

@@ -56,10 +56,15 @@ class Session:
         return any(status.phase.recording for status in self.statuses.values())
 
     @property
+    def warnings(self) -> list[str]:
+        """What is wrong at this moment, the worst of each capture first."""
+        return list(dict.fromkeys(warning for status in self.statuses.values() for warning in status.warnings))
+
+    @property
     def client(self) -> CaptureClient:
         """The capture process's client."""
         if self._client is None:
-            raise KinefuseError("kinefuse is not connected. Press Connect, or Try Demo.")
+            raise KinefuseError("kinefuse is not connected. Press Connect Trackers, or Try the Demo.")
         return self._client
 
     @property
@@ -105,8 +110,8 @@ class Session:
         self.statuses = self.client.statuses
         self.arrangements = {capture: self.statuses[capture].arrangement for capture in self.arrangements}
 
-    def calibrate(self, bodies: Mapping[str, Body], countdown: float, *, flat_floor: bool) -> None:
-        """Start the countdown to the N-pose, for all props and for the performers of these captures."""
+    def calibrate(self, bodies: Mapping[str, Body], countdown: float, pose: str | None, **floor: bool) -> None:
+        """Start the countdown to the start `pose`, for all props and for the performers of these captures."""
         if self.is_demo:
             self._calibrate_demo()
             return
@@ -114,7 +119,7 @@ class Session:
             if capture.startswith(PROP):
                 self.client.calibrate(Body(), countdown, capture, prop=True)
             elif capture in bodies:
-                self.client.calibrate(bodies[capture], countdown, capture, flat_floor=flat_floor)
+                self.client.calibrate(bodies[capture], countdown, capture, pose=pose, **floor)
 
     def _calibrate_demo(self) -> None:
         # The simulated performer obeys by starting over, which the capture sees as a reboot of each tracker.

@@ -27,7 +27,7 @@ from kinefuse.takes.slate import neutral_in
 from kinefuse.timing.timecode import USUAL_RATE
 
 CHANNELS = (*face.ARKIT, *face.VRM)
-NO_SHAPES = "The take has a face, but no shape key is named for its movements. Choose them under Face, with Edit Map."
+NO_SHAPES = "The take has a face, but no shape key is named for it. Under Character, open Face and press Edit Map."
 NO_MESHES = (
     "The take has a face, but the character's meshes have no shape keys of their own. Add some, or make them local."
 )

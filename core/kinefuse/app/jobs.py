@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError, Future, wait
 from functools import partial
 from typing import Any, TypeAlias
 
-from kinefuse.app.takes import Request, solve_ahead
+from kinefuse.app.takes import Request, summary_of
 from kinefuse.app.worker import HURRY, REPORT_INTERVAL, Ending
 from kinefuse.engine.child_process import Child
 from kinefuse.errors import KinefuseError
@@ -101,10 +101,11 @@ class Jobs:
         self._running[job] = None
         return job
 
-    def solve_ahead(self, request: Request) -> None:
-        """Put a take's solution into the cache before it is asked for. A refusal waits until it is."""
-        job = self.start(partial(solve_ahead, request))
+    def solve_ahead(self, request: Request) -> Job:
+        """Put a take's solution into the cache before it is asked for. The job gives the take's summary."""
+        job = self.start(partial(summary_of, request))
         self._running[job] = request
+        return job
 
     def close(self) -> None:
         """Cancel all work, and wait until every process has ended."""

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +18,24 @@ from kinefuse.progress import Progress
 from kinefuse.report import write_page
 from kinefuse.retarget.from_clip import adopt
 from kinefuse.sources.bvh import read_bvh
+from kinefuse.takes.face_log import is_face_log
 from kinefuse.takes.logs.assignment import short_names
+from kinefuse.takes.logs.discovery import SETTINGS
+from kinefuse.takes.logs.discovery import SUFFIXES as LOG_SUFFIXES
 from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS, MAX_RATE, TIME_UNITS
 from kinefuse.takes.mcap_file import SUFFIX
+from kinefuse.vision.feeds.recordings import is_video
+
+
+@dataclass(frozen=True)
+class Solving:
+    """What the user says of a take. What they leave open is the take's own, or is found."""
+
+    height: float | None = None
+    pose: str | None = None
+    pose_time: float | None = None
+    in_place: bool = False
+    usual_height: float | None = None  # for a take that has none
 
 
 @dataclass(frozen=True)
@@ -41,6 +56,7 @@ class Request:
     cache: Path  # the folder of solutions
     flat_floor: bool = True  # if so, the take's own choice holds
     again: bool = False  # whether to pass over the cache
+    solving: Solving = Solving()
     clip: Clip | None = field(default=None, compare=False)  # an animation that Blender has read
     recentre: bool = field(default=True, compare=False)  # whether an animation is moved to start over the origin
     repairs: tuple[tuple[Repair, "Request | None"], ...] = field(default=(), compare=False)  # each with its other take
@@ -48,17 +64,21 @@ class Request:
 
 def solution_of(request: Request, progress: Progress) -> Solution:
     """From the cache, or else solved and put there."""
-    options: dict[str, Any] = {"flat_floor": None if request.flat_floor else False}
+    options: dict[str, Any] = {"flat_floor": None if request.flat_floor else False, **asdict(request.solving)}
 
     def compute() -> Solution:
-        return solve(read_take(request.path), progress=progress, **options)
+        take, given = read_take(request.path), dict(options)
+        usual = given.pop("usual_height")
+        given["height"] = given["height"] or take.height or usual
+        return solve(take, progress=progress, **given)
 
     return cached(request.cache, request.path, options, compute, again=request.again)
 
 
-def solve_ahead(request: Request, progress: Progress) -> None:
-    """Only fill the cache."""
-    solution_of(request, progress)
+def summary_of(request: Request, progress: Progress) -> tuple[float, tuple[str, ...]]:
+    """A take's length and its warnings. Its solution is then in the cache."""
+    motion, warnings = motion_of(request, progress)
+    return float(motion.time[-1]), warnings
 
 
 def motion_of(request: Request, progress: Progress) -> tuple[Motion, tuple[str, ...]]:
@@ -101,6 +121,16 @@ def write_report(request: Request, progress: Progress) -> Path:
 def refuse(message: str, _progress: Progress) -> None:
     """Work that stands in for a take of a batch that could not even be read."""
     raise KinefuseError(message)
+
+
+def is_logs(path: Path) -> bool:
+    """Whether a recording is another program's logs, which are best imported: that settles their doubts once."""
+    if path.is_dir():
+        near = (*path.glob("*"), *path.glob("*/*"))
+        if path / SETTINGS in near or any(map(is_video, near)):  # a take folder
+            return False
+        return any(one.suffix.lower() in (*LOG_SUFFIXES, ".zip") for one in near)
+    return path.suffix.lower() in (*LOG_SUFFIXES, ".zip") and not is_face_log(path)
 
 
 def batch_in(folder: Path, output: Path | None) -> dict[str, Path]:

@@ -12,7 +12,8 @@ from kinefuse.geometry.poses import Pose
 
 
 def drawn():
-    return " | ".join(shown("cameras"))
+    kinefuse.edit_sources(change="CAMERAS")
+    return " | ".join(shown("sources", "cameras"))
 
 
 def without_opencv():
@@ -33,6 +34,7 @@ def whole_flow():
     scene, form, truth = bpy.context.scene, bpy.context.window_manager.kinefuse_camera_form, np.load("truth.npz")
     settings = scene.kinefuse_cameras
     bpy.ops.wm.save_as_mainfile(filepath=str(Path("scene.blend").absolute()))
+    kinefuse.edit_sources(change="CAMERAS")
     form.body, form.size = "prop", 0.1
     for sheet in ("BOARD", "BODY"):
         kinefuse.print_sheet(sheet=sheet, filepath=f"//{sheet}.pdf")

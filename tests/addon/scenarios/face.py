@@ -123,7 +123,7 @@ def streamed(packets, phone, shape_keys, avatar):
     # The recording goes round and round, on a timecode that runs on from 01:00:00:00.
     looped = (one[:59] + (216000 + at).to_bytes(4) + bytes(4) + one[67:] for at, one in enumerate(real * 100))
     send(port, looped, stop, began := Plug.clock())
-    tick_until(lambda: "Accept LLV Default Device" in shown("systems") and session.status.phase == "live")
+    tick_until(lambda: "Accept LLV Default Device" in shown("sources") and session.status.phase == "live")
     assert not any(weights(face).values())
     kinefuse.accept_phone(index=0, phone=phone)
     tick_until(lambda: any(weights(face).values()))

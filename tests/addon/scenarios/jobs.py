@@ -11,7 +11,7 @@ def bake(take):
     pressed = Press("bake_take", take=take, solve_again=True)
     pressed.until(lambda: runtime.job.share > 0)
     job = runtime.job
-    assert "Cancel" in shown("takes") and any(words.startswith("Solving ") for words in shown("takes"))
+    assert "Cancel" in shown("export") and any(words.startswith("Solving ") for words in shown("export"))
     refuses("Solving is still under way", kinefuse.bake_take, take=take)
     pressed.send("ESC")
     assert pressed.outcome() == {"CANCELLED"} and job.cancelled

@@ -32,6 +32,7 @@ def apart(a, b):
 
 
 def checked():
+    kinefuse.edit_sources(change="SIMULATOR")
     before = inventory()
     kinefuse.check_coverage()
     assert inventory() == before and "Hidden" in " ".join(shown("coverage"))

@@ -84,8 +84,8 @@ ICONS = bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum_ite
 class Layout:
     """With no window there is no real one. This refuses what Blender's would, and notes the words shown."""
 
-    def __init__(self):
-        self.words = []
+    def __init__(self, context):
+        self.words, self._context = [], context
 
     def __getattr__(self, name):
         known = bpy.types.UILayout.bl_rna.functions[name].parameters
@@ -93,27 +93,39 @@ class Layout:
         def call(*given, **options):
             assert set(options) <= set(known.keys()) and options.get("icon", "NONE") in ICONS, (name, options)
             self.words.append(options.get("text", ""))
-            if name == "prop":
+            if name in ("prop", "prop_search"):
                 self.words.append(given[0].bl_rna.properties[given[1]].name)
             if name.startswith("operator"):
                 self.words.append(getattr(kinefuse, given[0].removeprefix("kinefuse.")).get_rna_type().name)
+            if name == "menu":
+                self.draw(getattr(bpy.types, given[0]))
+            if name == "template_list":
+                for item in getattr(*given[2:4]):
+                    _stand_in(getattr(bpy.types, given[0])).draw_item(self._context, self, given[2], item, 0, None, "")
             return self
 
         return call
 
+    def draw(self, cls):
+        drawn = _stand_in(cls)
+        drawn.layout = self
+        for part in ("draw_header", "draw_header_preset", "draw"):
+            getattr(drawn, part, lambda _: None)(self._context)
+
+
+def is_there(panel):
+    cls = getattr(bpy.types, f"KINEFUSE_PT_{panel}")
+    above = getattr(cls, "bl_parent_id", "").removeprefix("KINEFUSE_PT_")
+    return (not above or is_there(above)) and (not hasattr(cls, "poll") or cls.poll(bpy.context))
+
 
 def shown(*panels):
     """The words on these panels, or else on all."""
-    layout = Layout()
     names = {name: getattr(bpy.context, name) for name in ("scene", "window_manager", "active_object")}
     preferences = SimpleNamespace(system=SimpleNamespace(ui_scale=1))
-    context = SimpleNamespace(region=SimpleNamespace(width=9000), preferences=preferences, **names)
-    for panel in panels or [name[12:] for name in dir(bpy.types) if name.startswith("KINEFUSE_PT_")]:
-        drawn = _stand_in(getattr(bpy.types, f"KINEFUSE_PT_{panel}"))
-        drawn.layout = layout
-        above = getattr(bpy.types, getattr(drawn, "bl_parent_id", ""), None)
-        if all(one.poll(context) for one in (above, drawn) if hasattr(one, "poll")):
-            drawn.draw(context)
+    layout = Layout(SimpleNamespace(region=SimpleNamespace(width=9000), preferences=preferences, **names))
+    for panel in filter(is_there, panels or [name[12:] for name in dir(bpy.types) if name.startswith("KINEFUSE_PT_")]):
+        layout.draw(getattr(bpy.types, f"KINEFUSE_PT_{panel}"))
     return layout.words
 
 

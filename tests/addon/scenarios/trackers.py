@@ -19,6 +19,7 @@ from tooling.slimevr_trackers import SlimeSuit
 @patch.object(setup, "own_address", lambda: "127.0.0.2")  # so that no route is looked up
 def set_up(wifi, password, tracker, robot):
     form = bpy.context.window_manager.kinefuse_usb
+    kinefuse.edit_sources(change="USB")
     form.usb = "no such port"
     refuses("Cannot open the serial port", kinefuse.usb_read)
     form.usb = tracker
@@ -72,8 +73,9 @@ def slimevr(serial_port):
     settings.host, settings.port, settings.countdown, settings.height = "127.0.0.1", 0, 0, 1.8
     kinefuse.add_mannequin()
     kinefuse.wired_tracker()
-    others.wired[0].port, others.text = serial_port, True
-    assert {"Fields", "Baud"} <= set(shown("other_trackers"))
+    kinefuse.edit_sources(change="TEXT")
+    others.wired[0].port = serial_port
+    assert {"Fields", "Baud"} <= set(shown("sources"))
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as taken:
         taken.bind(("127.0.0.1", 0))
         others.text_port = taken.getsockname()[1]
