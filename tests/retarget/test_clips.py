@@ -1,17 +1,20 @@
-"""Loops, root motion and repairs."""
+"""Loops, root motion, repairs and key reduction."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 
 from kinefuse import KinefuseError
-from kinefuse.body.skeleton import FEET
+from kinefuse.app.baking import Baker, KeyedBone, Order
+from kinefuse.arrays import interpolate
+from kinefuse.body.skeleton import FEET, SOLES
 from kinefuse.body.splices import bridged, replaced
 from kinefuse.geometry.rotations import X, Z, about, heading, length
 from kinefuse.retarget.recipe import Recipe, Setting, perform
-from kinefuse.retarget.retargeter import Retargeter
+from kinefuse.retarget.retargeter import Retargeter, RigMotion
 from rigs import make_rig, posed
 from support import degrees_apart, performance
 
@@ -101,3 +104,19 @@ def test_a_repair_outside_either_take_is_refused():
         bridged(WALK, 11, 13)
     with pytest.raises(KinefuseError, match="before it fills the range"):
         replaced(WALK, 7, 9, WALK, 11)
+
+
+def test_fewer_keys_leave_planted_feet_planted():
+    bones = [KeyedBone(name, name, "XYZ", False) for name in RIG.bones]
+
+    def feet(degrees):
+        baked = Baker(Order("", "", Recipe(30, 4, 9), 0, degrees), "XYZ", Retargeter(RIG), bones).bake(WALK)
+        values = [interpolate(one.frames, one.values, np.arange(151)) for one in baked.keys]
+        turns = np.stack([Rotation.from_euler("xyz", angles).as_matrix() for angles in values[::2]], 1)
+        clip = posed(RIG, RigMotion(Retargeter(RIG).bones, turns, np.stack(values[1::2], 1)))
+        return clip.positions[:, FEET], sum(len(one.frames) for one in baked.keys)
+
+    (exact, keys), (simple, fewer) = feet(0), feet(1)
+    planted = WALK.contacts[242:542:2, SOLES].max(2) > 0.3
+    assert (30 * length(np.diff(simple - exact, axis=0)))[planted].max() < 0.012
+    assert fewer < 0.55 * keys
