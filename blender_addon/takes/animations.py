@@ -85,7 +85,7 @@ def _imported(path: Path) -> Iterator[tuple[bpy.types.Scene, bpy.types.Object, d
         )
         animations: dict[str, bpy.types.Action] = {}
         for action in own or posing:
-            animations.setdefault(_name_in_file(action.name, taken), action)
+            animations.setdefault(_name_in_file(action.name, taken, armature), action)
         yield scene, armature, animations
 
 
@@ -116,9 +116,11 @@ def _run_importer(path: Path) -> None:
         ) from error
 
 
-def _name_in_file(name: str, taken: set[str]) -> str:
+def _name_in_file(name: str, taken: set[str], armature: bpy.types.Object) -> str:
     """Blender numbers a name that is `taken`, and calls an FBX file's animation OBJECT|NAME|LAYER."""
     if (plain := actions.unnumbered(name)) in taken:
         name = plain
+    if bpy.app.version < (4, 4):  # and a glTF file's NAME_OBJECT
+        name = actions.unnumbered(name).removesuffix(f"_{actions.unnumbered(armature.name)}")
     parts = name.split("|")
     return "|".join(parts[1:-1] or parts[1:] or parts)
