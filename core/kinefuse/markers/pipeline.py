@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kinefuse.body.marker_names import labels_of
 from kinefuse.errors import KinefuseError
 from kinefuse.estimation.kalman import one_thread
 from kinefuse.markers.bodies import sort_out
@@ -14,7 +15,7 @@ from kinefuse.markers.graph.camera_refinement import biased, refine_cameras
 from kinefuse.markers.inputs import MarkerInputs, gather
 from kinefuse.markers.labels import IdentityCheck, Labels, mend_gaps, mend_identities, mend_jumps
 from kinefuse.markers.layout import IMU, Layout
-from kinefuse.markers.plug_in_gait import LOOSE, clusters, labels_of
+from kinefuse.markers.plug_in_gait import LOOSE, clusters
 from kinefuse.markers.rigid_fit import finite_median
 from kinefuse.markers.solution import MarkerSolution, conclude
 from kinefuse.markers.tracer import Tracer
@@ -66,14 +67,15 @@ def solve_markers(
             detectors, seen, inputs.clock, triangulated, lambda done: progress(_PREPARING + _TRACING * done)
         )
         if method == BATCH:
-            traces = tracer.batch(bodies, inputs.layout.joints)
+            traces = tracer.batch(bodies, inputs.layout.joints, gaps_only=not cameras)
             traces = tracer.smoothed_where_unfit(take, bodies, traces)
         else:
             traces = tracer.fixed_lag(bodies) if method == FIXED_LAG else [tracer.cameras(body) for body in bodies]
     # A cluster that kinefuse itself proposed need not work out: its markers are then solved each on its own.
     findings += [remark for remark in remarks if remark.name not in soft] + tracer.findings
     inputs = replace(inputs, cameras=cameras, findings=tuple(findings))
-    solution = conclude(inputs, bodies, traces, triangulated, set(soft), method != CAMERAS)
+    jittery = method == BATCH and not (cameras or inputs.imus)
+    solution = conclude(inputs, bodies, traces, triangulated, set(soft), method != CAMERAS, jittery)
     progress(1.0)
     return solution
 

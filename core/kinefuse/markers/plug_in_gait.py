@@ -4,8 +4,7 @@ Joint centres follow the usual regressions and offsets. Unlike a gait laboratory
 the performer and no static trial; widths are taken as shares of the height.
 """
 
-import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -28,26 +27,8 @@ _CLUSTERS = {
     ".sole": ".ANK .HEE .TOE",
 }
 LOOSE = ("LSHO", "RSHO")  # they lie on the shoulder blade, and come some 7 cm nearer to an arm that is raised
-# The names that the same places have in Vicon's older set for entertainment.
-_ALIASES = {"RBAC": "RBAK"} | {
-    side + old: side + new for side in "LR" for old, new in (("FWT", "ASI"), ("BWT", "PSI"), ("SHN", "TIB"))
-}
 KNEE, ANKLE, ELBOW, SHOULDER = 0.033, 0.025, 0.025, 0.028  # from the marker to the joint, as shares of the height
 MARKER_LEG = 0.481  # from the hip joint over the knee's marker to the ankle's, likewise
-
-
-def labels_of(names: Collection[str]) -> dict[str, str]:
-    """The set's labels, each with the marker that bears it. Of several performers, the first counts.
-
-    It is empty unless the markers show a pelvis and legs.
-    """
-    by_subject: dict[str, dict[str, str]] = {}
-    for name in names:
-        subject, label = re.fullmatch(r"(.*?)([^:_]*)", name.strip(), re.DOTALL).groups()  # type: ignore[union-attr]
-        by_subject.setdefault(subject, {})[_ALIASES.get(label.upper(), label.upper())] = name
-    needed = {side + label for side in "LR" for label in ("ASI", "KNE", "ANK")}
-    complete = (one for one in by_subject.values() if one.keys() >= needed)
-    return next((one for one in complete if "SACR" in one or one.keys() >= {"LPSI", "RPSI"}), {})
 
 
 def clusters(labels: Mapping[str, str]) -> dict[str, MarkerCluster]:

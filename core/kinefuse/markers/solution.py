@@ -7,13 +7,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kinefuse.arrays import Array, bracket, interpolate, moving_average, spans
+from kinefuse.body.marker_names import labels_of
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.rotations import IDENTITY, length
 from kinefuse.markers.bodies import MarkerBody
 from kinefuse.markers.clusters import worn_segments
-from kinefuse.markers.findings import Finding
+from kinefuse.markers.findings import Finding, summed_up
 from kinefuse.markers.inputs import MarkerInputs
-from kinefuse.markers.plug_in_gait import labels_of, segments_of
+from kinefuse.markers.plug_in_gait import segments_of
 from kinefuse.markers.trace import MarkerTrace
 from kinefuse.markers.triangulation import Triangulation, sampled, sigma_of
 from kinefuse.measurements import PoseSamples
@@ -24,6 +25,7 @@ from kinefuse.vision.camera import Camera
 UNCERTAIN, LOST = 0.03, 0.1  # m: the expected errors at which a filled gap is reported, and left empty
 SPIKE = 0.01  # m by which a marker on skin cannot stray for a frame or two
 OUTLIERS = 0.02  # the share of a marker's readings that is worth a word
+JITTER = 0.07  # s over which a path counts as a parabola
 JOINT_NOISE = 0.005  # m
 
 
@@ -42,7 +44,7 @@ class MarkerSolution:
     @property
     def warnings(self) -> tuple[str, ...]:
         """The findings, for the user."""
-        return tuple(finding.message for finding in self.findings)
+        return summed_up(self.findings)
 
     def require_tracks(self) -> None:
         """Refuse a solution that holds nothing, with the first reasons."""
@@ -84,9 +86,14 @@ def conclude(
     triangulated: Mapping[str, Triangulation],
     soft: Collection[str],
     fused: bool,
+    jittery: bool = False,
 ) -> MarkerSolution:
-    """`soft` names the bodies whose markers sit on skin. Unless the traces are `fused`, their gaps are expected."""
+    """`soft` names the bodies whose markers sit on skin. Unless the traces are `fused`, their gaps are expected.
+
+    `jittery` ones hold positions as they were measured, and are smoothed.
+    """
     clock, findings = inputs.clock, [*inputs.findings]
+    width = 3 if inputs.cameras else 1  # another system's positions pass the graph around their gaps only
     markers: dict[str, PoseSamples] = {}
     bodies: dict[str, PoseSamples] = {}
     candidates: dict[str, list[tuple[Array, Array]]] = {}
@@ -98,10 +105,11 @@ def conclude(
                 (markers if body.lone else bodies)[body.name] = pose
         for index, name in enumerate(() if body.name in inputs.tracked else body.markers):
             points = trace.points[:, index]
-            points = _on_skin(points, triangulated[name], clock) if body.name in soft else points
+            points = _on_skin(points, triangulated[name], clock, width) if body.name in soft else points
             candidates.setdefault(name, []).append((points, trace.covariances[:, index]))
     for name, found in candidates.items():
         points, covariances = _merged(found)
+        points = _without_jitter(points, clock[1] - clock[0]) if jittery else points
         samples = _samples(f"{SYSTEM}/{name}", clock, points, covariances)
         if len(samples):
             markers[name] = markers[name] if len(markers.get(name, ())) == len(samples) else samples
@@ -157,7 +165,7 @@ def _merged(found: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
     return (np.nan_to_num(points) * weights[..., None]).sum(0) / total[:, None], IDENTITY / (3 * total[:, None, None])
 
 
-def _on_skin(rigid: Array, triangulated: Triangulation, clock: Array) -> Array:
+def _on_skin(rigid: Array, triangulated: Triangulation, clock: Array, width: int) -> Array:
     """Add how far the marker is from its place on the rigid cluster. Across a gap that changes evenly, with no pop."""
     slip = sampled([triangulated], clock)[0][:, 0] - rigid
     seen = np.isfinite(slip[:, 0])
@@ -165,7 +173,19 @@ def _on_skin(rigid: Array, triangulated: Triangulation, clock: Array) -> Array:
         return rigid
     slip = interpolate(clock[seen], slip[seen], clock)
     usual = np.median(sliding_window_view(np.pad(slip, ((2, 2), (0, 0)), "edge"), 5, 0), 2)
-    return rigid + moving_average(np.where(length(slip - usual)[:, None] > SPIKE, usual, slip), 3)
+    return rigid + moving_average(np.where(length(slip - usual)[:, None] > SPIKE, usual, slip), width)
+
+
+def _without_jitter(points: Array, step: float) -> Array:
+    """By a Savitzky-Golay filter. Ends and slow rates stay as they are."""
+    half = int(JITTER / step / 2)
+    if not 2 <= half < len(points) / 2:
+        return points
+    kernel = np.linalg.pinv(np.vander(np.arange(-half, half + 1), 3))[-1]
+    fitted = np.pad(
+        sliding_window_view(points, len(kernel), 0) @ kernel, ((half, half), (0, 0)), constant_values=np.nan
+    )
+    return np.where(np.isnan(fitted), points, fitted)
 
 
 def _gaps(name: str, samples: PoseSamples, clock: Array) -> Iterator[Finding]:

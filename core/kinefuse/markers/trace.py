@@ -52,6 +52,12 @@ class MarkerTrace:
             self.points[frames, index], self.covariances[frames, index] = solved.points(time, offset)
         self.rotation[frames] = solved.chain.rotations(time) if solved.chain.model.size == SIZE else np.nan
 
+    def fill_from(self, other: "MarkerTrace") -> None:
+        """The frames that are still unknown."""
+        unknown = np.isnan(self.points[:, -1, 0])
+        self.points[unknown], self.covariances[unknown] = other.points[unknown], other.covariances[unknown]
+        self.rotation[unknown] = other.rotation[unknown]
+
     def fill_markers(self, points: Array, sigmas: Array) -> None:
         """Those that are still unknown, from triangulated `points` (frames, markers, 3) and `sigmas` as distances."""
         unknown = np.isnan(self.points[:, :-1, 0])

@@ -6,8 +6,9 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from kinefuse.arrays import Array, spans
+from kinefuse.arrays import Array, moving_average, runs, spans
 from kinefuse.estimation.kalman import DivergenceError
+from kinefuse.geometry.rotations import length
 from kinefuse.markers.bodies import MarkerBody
 from kinefuse.markers.detectors import Detectors, MarkerReadings
 from kinefuse.markers.findings import Finding
@@ -17,6 +18,7 @@ from kinefuse.markers.graph.fixed_lag import GROSS, FixedLag
 from kinefuse.markers.graph.joint_factors import support
 from kinefuse.markers.graph.optimizer import FactorGraph
 from kinefuse.markers.graph.state import KNOT_STEP
+from kinefuse.markers.labels import JUMP, MAX_ACCELERATION
 from kinefuse.markers.trace import MarkerTrace
 from kinefuse.markers.triangulation import Triangulation, sampled
 from kinefuse.measurements import PoseSamples
@@ -26,6 +28,8 @@ from kinefuse.tracking.offline import setup_of, tracked
 from kinefuse.vision.setup import SYSTEM
 
 CHAPTER, OVERLAP = 60.0, 5.0  # s that one graph covers, and adds on each side; they bound the memory
+AROUND_GAP = 0.6  # s on each side, which show how a body moves and how its joints hold
+SHORT_GAP = 0.1  # s; a body needs no neighbour's help for so long
 _MISFIT = {
     True: "does not move as its IMU says {when}. Check that the IMU is this marker's, and that no names are swapped.",
     False: "jumps as no marker can {when}. It may bear another's name there; check the result.",
@@ -74,9 +78,15 @@ class Tracer:
         whole = MarkerTrace.joined(parts)
         return MarkerTrace(clock, *(part[: len(clock)] for part in (whole.points, whole.covariances, whole.rotation)))
 
-    def batch(self, bodies: Sequence[MarkerBody], joints: Sequence[tuple[str, str]]) -> list[MarkerTrace]:
-        """Each body alone, and then along with its neighbours wherever it is poorly seen."""
+    def batch(
+        self, bodies: Sequence[MarkerBody], joints: Sequence[tuple[str, str]], *, gaps_only: bool = False
+    ) -> list[MarkerTrace]:
+        """Each body alone, and then along with its neighbours wherever it is poorly seen.
+
+        With `gaps_only`, positions that another system has finished stand as they are, unless an IMU adds to them.
+        """
         clock, ties, loose = self.clock, _ties(bodies, joints), set()
+        wanted = self._around_gaps(bodies, ties) if gaps_only else {}
         traces = {body.name: MarkerTrace.unknown(clock, len(body.markers)) for body in bodies}
         misfits = {body.name: np.zeros(len(clock), bool) for body in bodies}
         on_imu_clock = {body.name for body in bodies if body.imu_clock}
@@ -89,7 +99,11 @@ class Tracer:
                 def progress(share: float, done: int = number * len(bodies) + index) -> None:
                     self.progress((done + share) / (len(chapters) * len(bodies)))
 
-                for chain in body.chains(self.seen, start - 1e-9, end + 1e-9):
+                whole = [(start, end)]
+                stretches = [
+                    (max(a, start), min(b, end)) for a, b in wanted.get(body.name, whole) if a < end and b > start
+                ]
+                for chain in (one for a, b in stretches for one in body.chains(self.seen, a - 1e-9, b + 1e-9)):
                     within = self._covered(frames, chain.model.knots)
                     found, misfits[body.name][within] = self._solved(body, chain, clock[within], progress)
                     solved += [(body.name, one) for one in found]
@@ -98,12 +112,41 @@ class Tracer:
             for name, one in solved + better:
                 traces[name].fill(self._covered(frames, one.chain.model.knots), one, imu_clock=name in on_imu_clock)
         for body in bodies:
+            if body.name in wanted:
+                traces[body.name].fill_from(self.cameras(body))
             traces[body.name].fill_markers(*self._triangulated(body))  # a body with no pose may still show some markers
             if when := spans(clock, misfits[body.name], 0.5):
                 self.findings.append(Finding("misfit", body.name, _MISFIT[body.imu is not None], when))
         for a, b in sorted(loose):
             self.findings.append(Finding("setup", a, f"and {b} turn about no common point, so that joint is left out."))
         return list(traces.values())
+
+    def _around_gaps(
+        self, bodies: Sequence[MarkerBody], ties: Mapping[tuple[str, str], Array | None]
+    ) -> dict[str, list[tuple[float, float]]]:
+        """When each body has a marker that is hidden or jumps, or a neighbour that needs it.
+
+        Those that need the whole take are left out: with an IMU, or with a joint whose place must be learned.
+        """
+        step, troubled, needy = self.clock[1] - self.clock[0], {}, {}
+        for body in bodies:
+            points = self._triangulated(body)[0]
+            hidden = np.isnan(points[..., 0])
+            jumps = length(np.diff(points, 2, 0)) > JUMP + MAX_ACCELERATION * step**2
+            troubled[body.name] = hidden.any(1) | np.pad(jumps.any(1), 1)
+            needy[body.name] = moving_average((~hidden).sum(1) < 3, round(SHORT_GAP / step) + 1) > 0.999
+        for a, b in (pair for tie in ties for pair in (tie, tie[::-1]) if set(tie) <= needy.keys()):
+            troubled[a] |= needy[b]
+        learning = {name for pair, place in ties.items() if place is None for name in pair}
+        width = 2 * round(AROUND_GAP / step) + 1
+        return {
+            body.name: [
+                (self.clock[run.start], self.clock[run.stop - 1])
+                for run in runs(moving_average(troubled[body.name], width) > 1e-9)
+            ]
+            for body in bodies
+            if body.imu is None and body.name not in learning
+        }
 
     def smoothed_where_unfit(
         self, take: Take, bodies: Sequence[MarkerBody], traces: Sequence[MarkerTrace]
