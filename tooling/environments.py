@@ -99,6 +99,20 @@ def early_blender(release: str) -> Path:
     return program(_environment(f"blender-{release}", "3.11", [f"bpy=={release}", "numpy<2"]), "python")
 
 
+def node_peers() -> Path:
+    """A folder whose `node_modules` hold Foxglove's reader of MCAP, and SlimeVR's emulation of its trackers."""
+    packages = ["@mcap/core@2.2.2", "@slimevr/tracker-emulation@0.2.6"]
+    folder = TOOLS / f"node-{_digest(' '.join(packages))[:12]}"
+    if not folder.exists():
+        TOOLS.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=TOOLS) as scratch:
+            install = "install", "--silent", "--ignore-scripts", "--no-audit", "--prefix", Path(scratch) / "peers"
+            run(shutil.which("npm") or "npm", *install, *packages)
+            with contextlib.suppress(OSError):  # another process was faster
+                (Path(scratch) / "peers").rename(folder)
+    return folder
+
+
 def require_assimp() -> None:
     """Put assimp on the path. The tests read exports back with it."""
     if not shutil.which("assimp"):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from mcap.opcode import Opcode
 from mcap.reader import make_reader
 from mcap.writer import Writer
 from numpy.testing import assert_allclose
@@ -52,6 +53,16 @@ def test_other_mcap_tools_can_index_a_take(take_file):
         reader = make_reader(file, validate_crcs=True)
         assert reader.get_summary().statistics.channel_count == 6
         assert [channel.topic for _, channel, _ in reader.iter_messages(["/trackers/hips"])] == ["/trackers/hips"]
+
+
+def test_each_chunk_points_at_an_index_of_each_of_its_channels_as_foxglove_demands(take_file):
+    data = take_file.read_bytes()
+    with take_file.open("rb") as file:
+        (chunk,) = make_reader(file).get_summary().chunk_indexes
+    found = [
+        (data[at], int.from_bytes(data[at + 9 : at + 11], "little")) for at in chunk.message_index_offsets.values()
+    ]
+    assert found == [(Opcode.MESSAGE_INDEX, channel) for channel in chunk.message_index_offsets] and len(found) == 6
 
 
 @pytest.fixture

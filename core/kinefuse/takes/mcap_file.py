@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import struct
+from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -14,7 +15,7 @@ import numpy as np
 from mcap.exceptions import McapError
 from mcap.records import Channel, Chunk, McapRecord, Message, Metadata
 from mcap.stream_reader import StreamReader, breakup_chunk
-from mcap.writer import CompressionType, IndexType, Writer
+from mcap.writer import CompressionType, Writer
 
 from kinefuse.arrays import Array
 from kinefuse.body.skeleton import SEGMENTS
@@ -41,8 +42,32 @@ MESSAGE_SAMPLES = 4096
 
 _MAGIC = b"\x89MCAP0\r\n"
 _COUNT = struct.Struct("<I")
-_DAMAGE = (McapError, struct.error, ValueError, OverflowError, MemoryError)
+_DAMAGE = (McapError, struct.error, ValueError, OverflowError)
 _SCHEMA = b"float64[] time\nfloat32[] values\n"
+
+
+class _PackedOffsets:
+    """Stands in for the dictionary of a chunk's index, in a quarter of its memory."""
+
+    __slots__ = ("_pairs",)
+
+    def __init__(self, offsets: Mapping[int, int]) -> None:
+        self._pairs = array("Q", [offset << 16 | channel for channel, offset in offsets.items()])
+
+    def __len__(self) -> int:
+        return len(self._pairs)
+
+    def items(self) -> Iterator[tuple[int, int]]:
+        return ((pair & 0xFFFF, pair >> 16) for pair in self._pairs)
+
+
+class _LeanWriter(Writer):
+    """The library keeps each chunk's index until the end, which would grow by 20 MB an hour."""
+
+    def flush(self) -> None:
+        super().flush()
+        for index in getattr(self, "_Writer__chunk_indices", [])[-1:]:
+            index.message_index_offsets = _PackedOffsets(index.message_index_offsets)
 
 
 class TakeWriter:
@@ -59,9 +84,7 @@ class TakeWriter:
             refuse_existing(path)
             self._file = path.open("xb")
             # Not compressed: noisy floats barely shrink, and the add-on then needs no codec.
-            # An index of single messages would stay in memory until the end, and grow by 20 MB an hour.
-            indexes = IndexType.CHUNK | IndexType.METADATA
-            self._mcap = Writer(self._file, compression=CompressionType.NONE, index_types=indexes)
+            self._mcap = _LeanWriter(self._file, compression=CompressionType.NONE)
             self._mcap.start(profile="ros1", library="kinefuse")
             self._settings = {key: json.dumps(value) for key, value in about.settings().items()}
             if about.calibration is not None:
