@@ -59,3 +59,10 @@ def interpolate(known: Array, rows: Array, wanted: Array) -> Array:
     """Linear interpolation of `rows` (samples, columns) in time; the ends are held."""
     before, after, share = bracket(known, wanted)
     return rows[before] + (rows[after] - rows[before]) * share[:, None]
+
+
+def is_number(value: object) -> bool:
+    """Whether it is one real number, be it Python's or numpy's."""
+    if isinstance(value, np.ndarray | np.generic):
+        return not value.ndim and value.dtype.kind in "iuf"
+    return isinstance(value, int | float) and not isinstance(value, bool)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kinefuse.engine.child_process import listen, yield_to_capture
-from kinefuse.errors import KinefuseError
+from kinefuse.errors import NO_MEMORY, KinefuseError
 
 GRACE = 2.0  # s for cancelled work to reach its next report and tidy up, unless it is stuck in a driver
 REPORT_INTERVAL = 0.05  # s
@@ -61,6 +61,8 @@ def _done(work: Callable[[Reporter], Any], progress: Reporter) -> Ending:
         result = work(progress)
     except KinefuseError as refusal:
         error = KinefuseError(str(refusal))
+    except MemoryError:
+        error = KinefuseError(NO_MEMORY)
     except Exception:
         error = RuntimeError(traceback.format_exc())
     # A camera's driver may hold on to its device until the process ends.

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kinefuse.arrays import Array
+from kinefuse.arrays import Array, is_number
 from kinefuse.errors import KinefuseError
 from kinefuse.geometry.rotations import IDENTITY, Y, about, rotate
 
@@ -159,20 +159,23 @@ class Body:
     lengths: Mapping[str, float] = field(default_factory=dict, hash=False)  # metres; others follow from the height
 
     def __post_init__(self) -> None:
-        if not MIN_HEIGHT <= self.height <= MAX_HEIGHT:
+        if not (is_number(self.height) and MIN_HEIGHT <= self.height <= MAX_HEIGHT):
+            given = f"{self.height:g}" if is_number(self.height) else repr(self.height)
             raise KinefuseError(
-                f"A height of {self.height:g} is not between {MIN_HEIGHT} and {MAX_HEIGHT} m. "
+                f"A height of {given} is not between {MIN_HEIGHT} and {MAX_HEIGHT} m. "
                 "Give the performer's height in metres, such as 1.75."
             )
         for name, metres in self.lengths.items():
             if name not in LENGTHS:
                 raise KinefuseError(f"{name!r} is no length of the body. Use one of: {', '.join(LENGTHS)}.")
             usual = usual_length(name) * self.height
-            if not isinstance(metres, int | float) or not LENGTH_RANGE[0] <= metres / usual <= LENGTH_RANGE[1]:
+            if not is_number(metres) or not LENGTH_RANGE[0] <= metres / usual <= LENGTH_RANGE[1]:
                 raise KinefuseError(
                     f"The length {metres!r} for {name} does not fit a height of {self.height:g} m, where {usual:.2f} "
                     "is usual. Give it in metres, from joint centre to joint centre."
                 )
+        object.__setattr__(self, "height", float(self.height))  # numpy's scalars would not go into JSON
+        object.__setattr__(self, "lengths", {name: float(metres) for name, metres in self.lengths.items()})
 
     @classmethod
     def nearest(cls, height: float, measured: Mapping[str, float]) -> "Body":

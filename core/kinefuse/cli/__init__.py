@@ -23,7 +23,7 @@ from kinefuse.cli import (
     tracker,
 )
 from kinefuse.cli.common import add_commands, say
-from kinefuse.errors import KinefuseError
+from kinefuse.errors import NO_MEMORY, KinefuseError
 
 COMMANDS = (solve, info, report, batch, live, simulate, replay, convert, tracker, camera, markers, models, doctor)
 
@@ -45,6 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.run(arguments)
     except KinefuseError as error:
         say(f"kinefuse: {error}")
+        return 1
+    except MemoryError:
+        say(f"kinefuse: {NO_MEMORY}")
         return 1
     except BrokenPipeError:  # its reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

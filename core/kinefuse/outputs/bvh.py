@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from kinefuse.body.clip import Clip
 from kinefuse.body.motion import Motion
 from kinefuse.body.names import MIXAMO_FINGER_NAMES, MIXAMO_NAMES
 from kinefuse.body.skeleton import ARMS, PARENTS, t_pose
+from kinefuse.errors import KinefuseError
 from kinefuse.files import written_atomically
 from kinefuse.geometry.curves import euler_curve
 from kinefuse.geometry.rotations import IDENTITY, Y_UP_FROM_Z_UP, inverse, rotate, slerp
@@ -23,6 +25,7 @@ _STILL = 1e-5  # m; a joint that strays further from its offset gets position ch
 
 def write_bvh(motion: Motion, path: str | os.PathLike[str], fps: float = DEFAULT_FPS) -> None:
     """Write a solved motion from its time 0, with Mixamo's joint names and a T-pose at rest."""
+    fps = float(fps)
     motion, rest = motion.at_rate(fps), t_pose()
     body = motion.body
     turns = motion.rotations @ inverse(rest)
@@ -51,12 +54,22 @@ def _with_fingers(clip: Clip, motion: Motion, hands: Array) -> Clip:
 
 
 def write_clip(clip: Clip, path: Path) -> None:
-    """Write any skeleton's animation."""
+    """Write any skeleton's animation. It replaces no file of another kind, which may be the take."""
+    if _holds_other(path):
+        raise KinefuseError(f"{path} exists, and is no BVH file. Give the output another name, ending in .bvh.")
     columns: list[Array] = []
     hierarchy = "\n".join(_joint(clip, _plain_names(clip.names), 0, columns))
     with written_atomically(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as file:
         file.write(f"HIERARCHY\n{hierarchy}\nMOTION\nFrames: {len(clip.turns)}\nFrame Time: {1 / clip.fps:.9f}\n")
         np.savetxt(file, np.hstack(columns), "%.5f")
+
+
+def _holds_other(path: Path) -> bool:
+    with suppress(OSError):
+        if path.suffix.lower() != ".bvh" and path.is_file():
+            with path.open("rb") as file:
+                return not b"HIERARCHY".startswith(file.read(9))
+    return False
 
 
 def _joint(clip: Clip, names: list[str], joint: int, columns: list[Array]) -> Iterator[str]:

@@ -47,10 +47,12 @@ class Take:
 
     def settings(self) -> dict[str, Any]:
         """Those of `SETTINGS` that are not at their defaults, as plain values."""
-        values = {"height": self.height, "flat_floor": None if self.flat_floor else False}
-        return {
-            key: value for key, value in (values | {"lengths": dict(self.lengths) or None}).items() if value is not None
+        values = {
+            "height": None if self.height is None else float(self.height),
+            "flat_floor": None if self.flat_floor else False,
+            "lengths": {name: float(metres) for name, metres in self.lengths.items()} or None,
         }
+        return {key: value for key, value in values.items() if value is not None}
 
     def with_settings(self, stored: Mapping[str, Any], origin: str) -> "Take":
         """This take with the `SETTINGS` that are in `stored`, checked. `origin` names their file, for messages."""

@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
+from kinefuse.arrays import is_number
 from kinefuse.errors import KinefuseError
 
 MIN_RATE, MAX_RATE = 10, 10_000  # Hz
@@ -90,18 +91,23 @@ class Hints:
             ("assign", isinstance(hints.assign, Mapping) and _texts(hints.assign.values()), 'as assign.B91 = "hips"'),
             ("columns", isinstance(hints.columns, list | tuple) and _texts(hints.columns), 'as "t,ax,ay,az,gx,gy,gz"'),
             ("start", all(_between(one, -3600, 3600) for one in starts), "in seconds, as start.hips = 1.5"),
-            ("accept_proposal", isinstance(hints.accept_proposal, bool), "as true or false"),
+            ("accept_proposal", isinstance(hints.accept_proposal, bool | np.bool_), "as true or false"),
         ):
             if not sound:
                 raise KinefuseError(f"{name} is {getattr(hints, name)!r}. Give it {example}.")
-        return hints
+        start = (
+            {key: float(one) for key, one in hints.start.items()}
+            if isinstance(hints.start, Mapping)
+            else float(hints.start)
+        )
+        return replace(hints, rate=hints.rate and float(hints.rate), start=start)
 
 
 HINTS = tuple(one.name for one in fields(Hints))
 
 
 def _between(value: Any, low: float, high: float) -> bool:
-    return type(value) in (int, float) and low <= value <= high
+    return is_number(value) and low <= value <= high
 
 
 def _texts(values: Any) -> bool:
