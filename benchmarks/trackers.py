@@ -10,6 +10,7 @@ from benchmarks.figure import HEADING_FITTED, REAL, SIMULATED, TUNED_ON, WALL_CL
 from kinefuse import Take, read_take, solve
 from kinefuse.body.skeleton import Body
 from kinefuse.calibration.imu.intrinsics import IntrinsicsFit, fit_intrinsics
+from kinefuse.calibration.suit.accel_turns import TURNS
 from kinefuse.devices import sensor_recording
 from kinefuse.devices.calibration_file import read_recording
 from kinefuse.devices.connection import Connection
@@ -32,7 +33,7 @@ FIRMWARE = "The firmware"
 
 def measure() -> Iterator[Figure]:
     """The figures of the firmware, of sensor calibration and of other trackers. It takes about eight minutes."""
-    for part in (_captured, _networks, _calibrations, _flooded):
+    for part in (_captured, _networks, _turned, _calibrations, _flooded):
         with tempfile.TemporaryDirectory() as scratch:
             yield from part(Path(scratch))
 
@@ -55,7 +56,7 @@ def _networks(folder: Path) -> Iterator[Figure]:
         take = read_take(made / "take")
         delivery = suit.over_bad_network(made / "boards", take, seed, reboot)
         takes: list[Take] = [take, delivery.take, edited(take, fused_on_board)]
-        takes += [slimevr_trackers.received(take, seed, loss)[0] for loss in (0, 0.05)]
+        takes += [slimevr_trackers.received(take, seed, loss) for loss in (0, 0.05)]
         rows.append([delivery.spread, *(score(solve(one).motion, made / "truth.npz")["limb_deg"] for one in takes)])
     spread, direct, bad, fused, slimevr, lossy = np.transpose(rows)
     row = Row(FIRMWARE, "Over a bad network, the worst of three takes", SIMULATED)
@@ -71,6 +72,22 @@ def _networks(folder: Path) -> Iterator[Figure]:
         yield Figure(
             Row("Ways to the solver", name, SIMULATED, TUNED_ON, HEADING_FITTED), "Limb error, °", errors.mean()
         )
+
+
+def _turned(folder: Path) -> Iterator[Figure]:
+    growth = []
+    for trackers, seed in ((6, 5), (11, 6), (15, 7)):
+        made = standard_take(folder, trackers, seed, SECONDS)
+        take, mixed = read_take(made / "take"), np.random.default_rng(seed).permutation(np.resize(TURNS, trackers))
+        right, turned = (slimevr_trackers.received(take, seed, turns=turns) for turns in ([270], mixed))
+        errors = [
+            [score(solve(one, live=live).motion, made / "truth.npz")["limb_deg"] for live in (False, True)]
+            for one in (right, turned)
+        ]
+        growth.append(np.diff(errors, axis=0)[0])
+    row = Row("SlimeVR's turns", "All four in one suit, the worst of three takes", SIMULATED, HEADING_FITTED)
+    for way, worst in zip(("offline", "live"), np.max(growth, 0), strict=True):
+        yield Figure(row, f"Growth of the limb error {way}, °", worst, 1)
 
 
 def _calibrations(folder: Path) -> Iterator[Figure]:

@@ -2,7 +2,9 @@
 
 import socket
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 
@@ -71,9 +73,11 @@ class SlimeBoard:
 
 
 class SlimeSuit:
-    """Boards of two sensors each. `turn` is the degrees about Z that the accelerations will need."""
+    """Boards of two sensors each. `turns` are the degrees about Z that the accelerations will need, in rotation."""
 
-    def __init__(self, take: Take, port: int, turn: float = 270, version: int = 19, seed: int = 0) -> None:
+    def __init__(
+        self, take: Take, port: int, turns: Sequence[float] = (270,), version: int = 19, seed: int = 0
+    ) -> None:
         random = np.random.default_rng(seed)
         segments = [take.placement[samples.source] for samples in take.measurements]
         self.boards = [
@@ -81,7 +85,7 @@ class SlimeSuit:
             for at in range(0, len(segments), 2)
         ]
         self._rows = []
-        for samples in take.measurements:
+        for samples, turn in zip(take.measurements, cycle(turns)):
             assert isinstance(samples, ImuSamples)
             # The firmware has learned its gyro's bias while it lay on a table.
             unbiased = samples.values - np.r_[samples.gyro[:200].mean(0), 0, 0, 0]
@@ -121,10 +125,8 @@ class SlimeSuit:
             board.socket.close()
 
 
-def received(
-    take: Take, seed: int = 0, loss: float = 0.0, jitter: float = 0.002, **suit: int
-) -> tuple[Take, list[str]]:
-    """The take as the SlimeVR source makes it, over loopback on a simulated clock, and the source's warnings."""
+def received(take: Take, seed: int = 0, loss: float = 0.0, jitter: float = 0.002, **suit: Any) -> Take:
+    """The take as the SlimeVR source makes it, over loopback on a simulated clock."""
     source, random = SlimeTrackers("127.0.0.1", 0), np.random.default_rng(seed)
     sender, now = SlimeSuit(take, source.port, seed=seed, **suit), 100.0
     source.clock = lambda: now
@@ -149,4 +151,4 @@ def received(
     sender.close()
     placement = {tracker.device: str(tracker.suggested) for tracker in status.trackers}
     measurements = [joined(batches[device]).shifted(-begins) for device in placement]
-    return Take(tuple(one.select(one.time >= 0) for one in measurements), placement, take.height), list(status.warnings)
+    return Take(tuple(one.select(one.time >= 0) for one in measurements), placement, take.height)

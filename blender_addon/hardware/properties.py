@@ -52,6 +52,12 @@ class KinefuseWired(bpy.types.PropertyGroup):
     )
 
 
+class KinefuseTurn(bpy.types.PropertyGroup):
+    """What a calibration found for one tracker's acceleration. Its `name` is the device id."""
+
+    degrees: IntProperty(name="Turn", min=0, max=270, description="About the sensor's Z, beyond the first guess")
+
+
 class KinefuseOthers(Attached, bpy.types.PropertyGroup):
     """They take effect on Connect, and SlimeVR's switch at once."""
 
@@ -70,9 +76,10 @@ class KinefuseOthers(Attached, bpy.types.PropertyGroup):
     )
     turn: EnumProperty(
         name="Turn",
-        description="Between the trackers' accelerometers and their rotations. It is learned as you walk, and kept",
+        description="A first guess between all trackers' accelerometers and their rotations. Calibrating finds each",
         items=[("USUAL", "Automatic", ""), *((str(degrees), f"{degrees}°", "") for degrees in (0, 90, 180, 270))],
     )
+    turns: CollectionProperty(type=KinefuseTurn)
     text: BoolProperty(name="Text over UDP", description="Home-built trackers that send numbers apart by spaces")
     text_port: IntProperty(
         name="Port", default=hardware.TEXT_PORT, min=0, max=65535, description="The UDP port that the trackers send to"

@@ -21,7 +21,13 @@ class HardwareState:
         self.result: tuple[str, ...] = ()  # of the latest calibration
 
     def start(self, scene: bpy.types.Scene) -> None:
-        """Start the scene's sources."""
+        """Start the scene's sources, with the turns that it remembers."""
+        turns = {one.name: one.degrees for one in scene.kinefuse_trackers.turns}
+        for capture in scene.kinefuse.performers if turns else ():
+            self._session.client.remember_turns(turns, capture)
+        self._plug(scene)
+
+    def _plug(self, scene: bpy.types.Scene) -> None:
         plugs = self._session.plugs["trackers"]
         plugs.scene, self._slimevr = scene.session_uid, scene.kinefuse_trackers.slimevr
         plugs.sync(self._session.client, dict(scene.kinefuse_trackers.wanted()))
@@ -31,10 +37,15 @@ class HardwareState:
             raise KinefuseError(" ".join(f"{name}: {problem}" for name, problem in plugs.problems.items()))
 
     def follow(self, scene: bpy.types.Scene) -> None:
-        """Obey SlimeVR's switch. Keep the turn that was learned, so that the first calibration is right next time."""
-        ours = self._session.plugs["trackers"].scene == scene.session_uid
-        if ours and scene.kinefuse_trackers.slimevr != self._slimevr:
-            self.start(scene)
-        plug = self._session.status.plugs.get(SLIMEVR) if self._session.status else None
-        if plug and (turn := plug.details["turn"]) is not None and scene.kinefuse_trackers.turn != str(turn):
-            scene.kinefuse_trackers.turn = str(turn)
+        """Obey SlimeVR's switch, and remember the turns that a calibration has found."""
+        if self._session.plugs["trackers"].scene != scene.session_uid:
+            return
+        stored = scene.kinefuse_trackers.turns
+        for status in self._session.statuses.values():
+            for device in status.turns.keys() & status.placement.keys():
+                if device not in stored:
+                    stored.add().name = device
+                if stored[device].degrees != status.turns[device]:
+                    stored[device].degrees = status.turns[device]
+        if scene.kinefuse_trackers.slimevr != self._slimevr:
+            self._plug(scene)

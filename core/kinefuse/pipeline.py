@@ -7,6 +7,7 @@ import numpy as np
 
 from kinefuse.alignment.arrangement import Arrangement
 from kinefuse.alignment.status import SystemStatus
+from kinefuse.body.marker_names import why_no_body
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import DEFAULT_HEIGHT, Body
 from kinefuse.calibration.suit.procedure import StartPose
@@ -96,8 +97,10 @@ def solve(
     )
     if solved.motion is None:
         sources = ", ".join(samples.source for samples in take.observations[:5])
+        markers = [one.sensor for one in poses if one.system == MARKERS]
         raise KinefuseError(
             f"The take holds no body: no tracker, no skeleton, and no sensor on the head or the hips, only {sources}. "
+            f"{why_no_body(markers) + ' ' if markers else ''}"
             "Bake it onto an object, set where its sensors sit, or solve its markers with `kinefuse markers solve`."
         )
     quality = assess(ticks, solved.solver) if solved.solver else Quality()

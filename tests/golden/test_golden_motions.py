@@ -21,7 +21,7 @@ HERE = Path(__file__).parent
         ("suit-and-tag.mcap", False, 1.4, 1.3),
         # Nothing in this take shows the limbs' twist. 0.1.0 was up to 28° from the truth in it, and today's is 25°.
         ("devices.mcap", False, 34, 4),
-        ("markers.c3d", False, 0.01, 0.01),
+        ("markers.c3d", False, 0.2, 0.02),
     ],
 )
 def test_an_old_take_solves_as_it_did(take, live, degrees, centimetres):

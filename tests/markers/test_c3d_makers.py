@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from kinefuse import read_take, solve
+from kinefuse import KinefuseError, read_take, solve
 from kinefuse.body.marker_names import labels_of, why_no_body
 from kinefuse.body.skeleton import INDEX
 from kinefuse.geometry.rotations import X, Y, Z, length
@@ -54,6 +54,8 @@ def test_the_cases_open_as_ezc3d_opens_them_and_give_the_plain_files_body():
     file = ezc3d.c3d(str(path))
     labels = file["parameters"]["POINT"]["LABELS"]["value"]
     assert_holds(read_take(path), dict(zip(labels, file["data"]["points"][:3].T.swapaxes(0, 1) / 1000, strict=True)))
+    with pytest.raises(KinefuseError, match="needs these markers too: SACR or both LPSI and RPSI"):
+        solve(read_take(path))
     plain, vsac, y_up = (
         solve(read_take(shared(f"cases/c3d/{name}.c3d"))).motion for name in ("plain", "sacrum-vsac", "y-up-at-edge")
     )

@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 
 from devices import Everyone, Listener
 from kinefuse import KinefuseError, solve
-from kinefuse.sources.trackers.slimevr import TURNED, SlimeTrackers
+from kinefuse.sources.trackers import slimevr
+from kinefuse.sources.trackers.slimevr import SlimeTrackers
 from support import loopback_socket, performance, simulated, tracked_error
 from tooling.slimevr_trackers import received
 
@@ -154,13 +155,21 @@ def test_damaged_packets_are_dropped_or_harmless(damage):
 
 
 def test_a_suit_on_a_lossy_network_solves_to_the_performance():
-    take, warnings = received(simulated(6, 12.0), loss=0.03)
-    assert sorted(take.placement.values()) == sorted(simulated(6, 12.0).placement) and not warnings
+    take = received(simulated(6, 12.0), loss=0.03)
+    assert sorted(take.placement.values()) == sorted(simulated(6, 12.0).placement)
     assert tracked_error(solve(take).motion, performance(12.0), take.placement.values()) < 2.1
 
 
-def test_accelerometers_that_are_turned_another_way_are_found_out():
-    (take, warnings), (right, _) = received(simulated(6, 12.0), turn=90), received(simulated(6, 12.0))
-    assert warnings == [TURNED]
-    for ours, true in zip(take.measurements, right.measurements, strict=True):
-        assert_allclose(ours.values[-100:], true.values[-100:], atol=1e-4)
+def test_a_backlog_that_takes_several_polls_keeps_its_times(server, monkeypatch):
+    monkeypatch.setattr(slimevr, "MAX_POLL_BYTES", 10 * len(packet(23, BOTH)))
+    server.send(handshake())
+    for _ in range(300):
+        server.now += 0.01
+        server.send(packet(23, BOTH))
+    server.wait(0.04)
+    server.now += 0.5
+    for _ in range(60):
+        server.sender.sendto(packet(23, BOTH), ("127.0.0.1", server.source.port))
+    batches = [samples for _ in range(12) for samples in server.wait(0.01)]
+    times = np.concatenate([samples.time for samples in batches])[:60]
+    assert_allclose(np.diff(times), np.full(59, 0.01), atol=0.0005)

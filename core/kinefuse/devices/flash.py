@@ -24,7 +24,7 @@ _HOLD_BOOT = "Hold the board's BOOT button while you plug it in."
 
 
 @dataclass(frozen=True)
-class Chip:
+class EspChip:
     """One kind of ESP32."""
 
     number: int  # in an image's header
@@ -33,9 +33,9 @@ class Chip:
 
 
 CHIPS = {
-    "ESP32": Chip(0, 0x1000, "ESP32_GENERIC"),
-    "ESP32-C3": Chip(5, 0, "ESP32_GENERIC_C3"),
-    "ESP32-S3": Chip(9, 0, "ESP32_GENERIC_S3"),
+    "ESP32": EspChip(0, 0x1000, "ESP32_GENERIC"),
+    "ESP32-C3": EspChip(5, 0, "ESP32_GENERIC_C3"),
+    "ESP32-S3": EspChip(9, 0, "ESP32_GENERIC_S3"),
 }
 
 

@@ -16,6 +16,7 @@ from kinefuse.arrays import Array
 from kinefuse.body.editing import moved
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import SEGMENTS, Body
+from kinefuse.calibration.suit.accel_turns import TURNS, turned
 from kinefuse.calibration.suit.model import Calibration
 from kinefuse.calibration.suit.procedure import StartPose, reposed
 from kinefuse.calibration.suit.verdicts import CalibrationError, Verdict
@@ -29,7 +30,7 @@ from kinefuse.files import require_writable
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import Z, about, heading
 from kinefuse.measurements import ImuSamples, OrientationSamples, PoseSamples, Samples
-from kinefuse.plugin import SILENT_AFTER
+from kinefuse.plugin import SILENT_AFTER, require_choice
 from kinefuse.solver import diagnosis
 from kinefuse.solver.live_body import LiveBody
 from kinefuse.solver.options import FALLBACK, WHOLE_BODY, Method
@@ -55,6 +56,7 @@ class Capture:
         self.pose: Motion | None = None
         self.take: Path | None = None
         self.verdicts: dict[str, Verdict] = {}
+        self.turns: dict[str, int] = {}  # degrees by which devices' accelerations are turned as they come in
         self.error: str | None = None
         self.systems, self.face, self.slating = LiveSystems(), LiveFace(), LiveSlate()
         self._setups: dict[str, Any] = {}
@@ -181,6 +183,13 @@ class Capture:
         self._calibration_warnings, self.verdicts = (), {}
         self._begin(None, self._live.given)
 
+    def remember_turns(self, turns: Mapping[str, int]) -> None:
+        """Start from the `turns` that an earlier capture found. Each calibration checks them."""
+        self._refuse_while_recording()
+        for device, degrees in turns.items():
+            require_choice(f"The turn of {device}", degrees, TURNS)
+        self.turns = dict(turns)
+
     def calibrate(
         self,
         height: float,
@@ -203,7 +212,7 @@ class Capture:
         if not self.placement:
             raise KinefuseError("There is no tracker to calibrate. Accept one and set its body part.")
         self._calibrating = LiveCalibration(
-            Body(height, lengths or {}), self._after(countdown), StartPose(pose), prop=prop
+            Body(height, lengths or {}), self._after(countdown), StartPose(pose), self.placement, prop=prop
         )
         self._reposing = None
         self._method = Method(FALLBACK if prop else WHOLE_BODY, flat_floor, in_place)
@@ -263,6 +272,7 @@ class Capture:
     def step(self, measurements: Sequence[Samples], now: float) -> None:
         """Take in what arrived by the time `now`."""
         self._now = now
+        measurements = [turned(samples, self.turns.get(samples.source, 0)) for samples in measurements]
         self._recent.extend(measurements)
         while self._recent and self._recent[0].time[-1] < now - 8 * MAX_GAP:
             self._recent.popleft()
@@ -271,6 +281,8 @@ class Capture:
             for samples in measurements:
                 if isinstance(samples, ImuSamples | OrientationSamples):
                     self._synchronizer.add(samples)
+                    if self._calibrating:
+                        self._calibrating.hear(samples)
                 elif isinstance(samples, PoseSamples) and samples.system != SUIT:
                     self.systems.graph.add(samples, now)
                 if samples.source in self.placement:
@@ -323,6 +335,8 @@ class Capture:
             self._calibrating.add(ticks)
         if self._calibrating and (result := self._calibrating.result(self._now)):
             calibrated, since = result
+            for device, degrees in self._calibrating.turns.items():
+                self.turns[device] = (self.turns.get(device, 0) + degrees) % 360
             self._begin(calibrated.calibration, self._calibrating.body)
             self._calibrating, self._origin, self._facing = None, np.zeros(3), 0.0
             self._calibration_warnings, self.verdicts = tuple(calibrated.warnings), calibrated.verdicts

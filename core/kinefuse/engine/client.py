@@ -89,6 +89,10 @@ class CaptureClient:
         """Accept exactly these devices, each on its segment."""
         self._call(capture, "place", placement=dict(placement))
 
+    def remember_turns(self, turns: Mapping[str, int], capture: str = MAIN) -> None:
+        """Hand back a stored `Status.turns`."""
+        self._call(capture, "remember_turns", turns=dict(turns))
+
     def calibrate(
         self,
         body: Body,

@@ -32,6 +32,7 @@ CAPTURE_COMMANDS = (
     "stop",
     "mark",
     "neutral",
+    "remember_turns",
 )
 
 
@@ -127,6 +128,7 @@ class Studio:
                 neutral=capture.face.neutral,
                 slate=capture.slating.slate,
                 began=capture.began,
+                turns=dict(capture.turns),
             )
             for name, capture in self.captures.items()
         }

@@ -55,6 +55,7 @@ class Status:
     neutral: dict[str, float] = field(default_factory=dict)  # the neutral face; likewise
     slate: Slate = field(default_factory=Slate)  # the latest recording's
     began: float | None = None  # the time 0 of the recording under way, on the plugs' clock
+    turns: dict[str, int] = field(default_factory=dict)  # degrees for devices' accelerations, for `remember_turns`
 
     @property
     def instruction(self) -> str:

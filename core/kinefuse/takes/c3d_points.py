@@ -26,7 +26,7 @@ class PointReader(c3d.Reader):  # type: ignore[misc]
         file.seek((data[0] - 1) * _BLOCK + 2)
         stated = file.read(1)
         # Some count too few blocks of parameters. Those reach up to the frames, whose place has either byte order.
-        start = min(int.from_bytes(data[16:18], order) for order in ("little", "big"))  # type: ignore[arg-type]
+        start = min(int.from_bytes(data[16:18], order) for order in ("little", "big"))
         file.seek(-1, io.SEEK_CUR)
         file.write(bytes([start - data[0]]) if 0 < start - data[0] < 256 else stated)
         super().__init__(file)

@@ -65,7 +65,7 @@ class _LeanWriter(Writer):
     """The library keeps each chunk's index until the end, which would grow by 20 MB an hour."""
 
     def flush(self) -> None:
-        super().flush()
+        Writer.flush(self)
         for index in getattr(self, "_Writer__chunk_indices", [])[-1:]:
             index.message_index_offsets = _PackedOffsets(index.message_index_offsets)
 
@@ -84,7 +84,7 @@ class TakeWriter:
             refuse_existing(path)
             self._file = path.open("xb")
             # Not compressed: noisy floats barely shrink, and the add-on then needs no codec.
-            self._mcap = _LeanWriter(self._file, compression=CompressionType.NONE)
+            self._mcap: Writer = _LeanWriter(self._file, compression=CompressionType.NONE)
             self._mcap.start(profile="ros1", library="kinefuse")
             self._settings = {key: json.dumps(value) for key, value in about.settings().items()}
             if about.calibration is not None:

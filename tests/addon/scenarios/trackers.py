@@ -84,7 +84,7 @@ def slimevr(serial_port):
     assert set(session.status.plugs) == {"trackers", "SlimeVR", f"Wired tracker {serial_port}"}
 
     motion = perform(Body(1.8), 30.0)
-    suit = SlimeSuit(record(motion, SUITS[6], 1), session.status.plugs["SlimeVR"].details["port"])
+    suit = SlimeSuit(record(motion, SUITS[6], 1), session.status.plugs["SlimeVR"].details["port"], (270, 90))
     begins, stop = np.inf, threading.Event()
 
     def play():
@@ -115,10 +115,14 @@ def slimevr(serial_port):
         time.sleep(1 / 40)
     assert np.median(errors) < 3.5, errors
     assert np.linalg.norm(heads(settings.armature)[0, :2]) > 2
+    assert {one.name[-2:]: one.degrees for one in others.turns} == {"-1": 180} and len(others.turns) == 3
     stop.set()
     player.join()
     port, others.slimevr = session.status.plugs["SlimeVR"].details["port"], False
     tick_until(lambda: "SlimeVR" not in session.status.plugs)
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as server:
         server.bind(("127.0.0.1", port))
+    kinefuse.disconnect()
+    kinefuse.connect()
+    tick_until(lambda: list(session.status.turns.values()) == [180] * 3)
     kinefuse.disconnect()

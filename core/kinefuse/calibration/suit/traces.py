@@ -52,20 +52,24 @@ class Traces:
         return moving_average(length(self.rate), sample_count(0.5))
 
 
-def traces_of(ticks: Ticks, known: tuple[Array, Array] | None = None) -> Traces:
-    """Run VQF over each tracker. The gyros' biases and their sigmas are estimated, unless they are `known`."""
+def traces_of(ticks: Ticks, known: tuple[Array, Array] | None = None, tilts: Ticks | None = None) -> Traces:
+    """Run VQF over each tracker. The gyros' biases and their sigmas are estimated, unless they are `known`.
+
+    `tilts` are the same ticks with other accelerations, from which the attitudes are then taken.
+    """
+    tilts = tilts or ticks
     attitude = np.tile(IDENTITY, (*ticks.present.shape, 1, 1))
     biases, sigmas = np.zeros((len(ticks.segments), 3)), np.full(len(ticks.segments), UNKNOWN_BIAS)
     for index in np.flatnonzero(ticks.present.sum(0) > 1):
         present = ticks.present[:, index]
-        gyro, accel = ticks.gyro[present, index], ticks.accel[present, index]
+        gyro, accel = ticks.gyro[present, index], tilts.accel[present, index]
         if known:
             biases[index], sigmas[index] = known[0][index], known[1][index]
         elif ticks.fused[index]:
             sigmas[index] = np.radians(0.2)
         else:
             biases[index], sigmas[index] = estimated_bias(gyro, accel)
-        options = {"tauAcc": TILT_TIME if ticks.has_accel[index] else 0.1}
+        options = {"tauAcc": TILT_TIME if tilts.has_accel[index] else 0.1}
         options |= {"restBiasEstEnabled": False, "motionBiasEstEnabled": False}
         quaternions = vqf.offlineVQF(gyro - biases[index], accel, None, STEP, options)["quat6D"]
         attitude[:, index] = from_quaternion(quaternions)[np.maximum(np.cumsum(present) - 1, 0)]

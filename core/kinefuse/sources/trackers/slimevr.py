@@ -1,13 +1,12 @@
 """Receive SlimeVR trackers and owoTrack phones as they ship, in place of the SlimeVR Server."""
 
-from collections import Counter
 from collections.abc import Container
 
-from kinefuse.calibration.imu.quarter_turns import QuarterTurn, decide
+from kinefuse.calibration.suit.accel_turns import TURNS, turned
 from kinefuse.errors import KinefuseError
 from kinefuse.measurements import Measurement
 from kinefuse.plugin import PlugStatus
-from kinefuse.sources.net.sockets import ALL_NETWORKS, UdpPlug, waiting
+from kinefuse.sources.net.sockets import ALL_NETWORKS, MAX_BURST, UdpPlug, waiting
 from kinefuse.sources.trackers import slimevr_packets as packets
 from kinefuse.sources.trackers.jitter_buffer import MAX_RATE, STRAYS_TO_RESTART
 from kinefuse.sources.trackers.protocol import BadPacketError
@@ -18,8 +17,7 @@ HEARTBEAT_INTERVAL = 0.25  # s
 GIVE_UP = 10.0  # s of silence, after which a board gets no more heartbeats
 MAX_SENSORS = 16  # on one board
 MAX_POLL_BYTES = 2**15  # so that a flood of full bundles cannot starve the rest of the capture
-NOTICE = 30.0  # s for which the user is told of a new quarter turn
-TURNED = "kinefuse has learned how these SlimeVR trackers' accelerometers are turned. Calibrate again."
+MAX_CATCH_UP = 16  # polls in which a backlog is read before any of it is timed
 
 
 class _Board:
@@ -50,7 +48,7 @@ class _Board:
 class _Sensor(UntimedTracker):
     def __init__(self, source: str, board: _Board, turn: int, now: float) -> None:
         super().__init__(source, None, now)
-        self.board, self.turn, self.working = board, QuarterTurn(turn), True
+        self.board, self.turn, self.working = board, turn, True
 
     def due(self, now: float) -> Measurement | None:
         """Its samples, or while it is alive and has nothing new, its last rotation."""
@@ -65,20 +63,20 @@ class SlimeTrackers(UdpPlug):
     """`turn` is a first guess of the degrees about Z that the trackers' accelerations need: 0, 90, 180 or 270."""
 
     def __init__(self, host: str = ALL_NETWORKS, port: int = packets.PORT, turn: int | None = None) -> None:
-        if turn not in (None, 0, 90, 180, 270):
+        if turn not in (None, *TURNS):
             raise KinefuseError(f"A turn of {turn!r} is no quarter turn. Use 0, 90, 180 or 270.")
         super().__init__(host, port, "the SlimeVR Server")
-        self._turn = None if turn is None else int(turn) // 90
+        self._turn = None if turn is None else int(turn)
         self._boards: Roster[_Board] = Roster()
         self._sensors: Roster[_Sensor] = Roster()
         self._at: dict[tuple[str, int], _Board] = {}
-        self._turned = -float("inf")
-        self._learned: int | None = None
+        self._behind = 0  # polls in a row that have left datagrams unread
 
     def poll(self, accepted: Container[str]) -> list[Measurement]:
         """The samples of the `accepted` sensors that are ready."""
-        budget = MAX_POLL_BYTES
+        budget, count = MAX_POLL_BYTES, 0
         for data, sender in waiting(self._socket):
+            count += 1
             try:
                 self._receive(data, sender, accepted)
             except BadPacketError:
@@ -90,35 +88,20 @@ class SlimeTrackers(UdpPlug):
             if now - board.greeted >= HEARTBEAT_INTERVAL and now - board.last_heard < GIVE_UP:
                 board.greeted = now
                 self.answer(packets.OUR_PING if board.about.is_phone else packets.OUR_HEARTBEAT, board.address)
+        # Calibrating holds the capture up. What came meanwhile can only be timed backward from its newest packet.
+        self._behind = self._behind + 1 if budget < 0 or count == MAX_BURST else 0
+        if 0 < self._behind <= MAX_CATCH_UP:
+            return []
         for sensor in self._sensors.values():
-            if (samples := sensor.due(now)) and samples.values.shape[1] > 4:
-                if sensor.turn.learn(samples):
-                    self._decide(sensor.board.about, accepted, now)
-                samples = sensor.turn.applied(samples)
-            if samples and sensor.source in accepted:
-                ready.append(samples)
+            if (samples := sensor.due(now)) and sensor.source in accepted:
+                ready.append(turned(samples, sensor.turn))
         return ready
 
     def status(self) -> PlugStatus:
-        """Every sensor that was heard. The details are the port, and the turn if one was learned."""
+        """Every sensor that was heard. The detail is the port."""
         now = self.clock()
         trackers = tuple(sensor.status(now) for sensor in self._sensors.values())
-        warnings = (TURNED,) if now - self._turned < NOTICE else ()
-        return PlugStatus(trackers, self.dropped, warnings, {"port": self.port, "turn": self._learned})
-
-    def _decide(self, make: packets.Handshake, accepted: Container[str], now: float) -> None:
-        alike = [
-            sensor
-            for sensor in self._sensors.values()
-            if (sensor.board.about.version, sensor.board.about.firmware) == (make.version, make.firmware)
-            and sensor.source in accepted  # a stranger's tracker has no say
-        ]
-        if not alike or make.is_phone:
-            return
-        before = [sensor.turn.turn for sensor in alike]
-        decide([sensor.turn for sensor in alike])
-        if (after := [sensor.turn.turn for sensor in alike]) != before:
-            self._turned, self._learned = now, 90 * Counter(after).most_common(1)[0][0]
+        return PlugStatus(trackers, self.dropped, details={"port": self.port})
 
     def _receive(self, data: bytes, sender: tuple[str, int], accepted: Container[str]) -> None:
         now = self.clock()

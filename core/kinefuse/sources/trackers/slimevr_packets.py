@@ -50,8 +50,8 @@ class Handshake:
 
     @property
     def usual_turn(self) -> int:
-        """The quarter turns about Z that its acceleration most likely needs."""
-        return 0 if self.is_phone or self.version >= _SAME_AXES else 3
+        """The degrees about Z that its acceleration most likely needs."""
+        return 0 if self.is_phone or self.version >= _SAME_AXES else 270
 
 
 def unpacked(layout: str, payload: bytes) -> tuple[float, ...]:
