@@ -14,7 +14,7 @@ OFTEN_CLIPPED, OFTEN_LOST = 0.005, 0.1  # of the time, and of the samples
 # The sigma of a bone's direction from which it may be 15° off, with and without a tracker. The filter is too sure of
 # a segment that it only infers, since it takes a lasting pose for many passing ones.
 UNCERTAIN, UNCERTAIN_INFERRED = np.radians([10, 7])
-BAD_ACCELEROMETER = 0.8  # m/s²
+BAD_ACCELEROMETER = 1.0  # m/s²
 UNLIKE_PLAIN = np.radians(10)  # of tilt between the body filter and the plain one, on average
 LOSS_MEMORY = 2.0  # s over which a capture's losses are counted
 
@@ -57,7 +57,9 @@ def faults(quality: Quality, *, misplaced: bool) -> Iterator[str]:
 
 def corrected(quality: Quality) -> Iterator[str]:
     """What was wrong and has been made up for."""
-    if (off := quality.accel_error > BAD_ACCELEROMETER).any():
+    # A heel's jolt falls between a slow logger's samples, which passes for a fault of the chip.
+    feet = np.array([segment.endswith("foot") for segment in quality.segments[: len(quality.accel_error)]], bool)
+    if (off := (quality.accel_error > BAD_ACCELEROMETER) & ~feet).any():
         yield (
             f"{_trackers(np.array(quality.segments)[off], 'has', 'have')} an accelerometer that is off by up to "
             f"{quality.accel_error.max():.1f} m/s². That was corrected from the motion. "

@@ -70,6 +70,7 @@ class Parameters:
     # The prior. A calibration from 0.1.0 has no sigmas, and gets these degrees about each segment's X, Y and Z.
     limb_mount_sigma: tuple[float, ...] = (3.5, 3.5, 8)
     mount_sigma: tuple[float, ...] = (3, 3, 5)
+    least_mount_sigma: float = radians(3.5)  # however sure a calibration is, since people stand less straight
     tilt_sigma: float = radians(0.7)
     heading_sigma: float = radians(4)  # of one tracker
     guessed_heading_sigma: float = radians(35)  # of one that moved too little to show it
@@ -84,8 +85,8 @@ class Parameters:
     size_sigma: float = 0.04  # of all lengths together, as a share
     proportion_sigma: float = 0.025  # of each pair of lengths
     hip_width_share: float = 0.2  # of those two that apply to the hips' width
-    bone_sigma: float = 0.005  # of each limb's bone vector alone
-    hinge_slide_sigma: float = 0.035  # and along the hinge at its end, where any point serves as the joint
+    bone_sigma: float = 0.004  # of each limb's bone vector alone
+    hinge_slide_sigma: float = 0.015  # and along the hinge at its end, where any point serves as the joint
     trunk_sigma: float = 0.025  # of the trunk's
     velocity_sigma: float = 0.1
     position_sigma: float = 0.15

@@ -186,7 +186,9 @@ def _misplaced(cues: Cues, placement: Placement) -> tuple[dict[str, Verdict], li
             f"The {one} and {other} trackers seem to be in each other's place. Swap their body parts: "
             "under Trackers, in their files' names, or with --assign."
         )
-    if sides and not warnings:
+    if warnings:  # the sides cannot be told until that is mended
+        return verdicts, warnings
+    if sides:
         warnings.append(f"These trackers seem to be on the wrong side: {', '.join(sides)}. Swap left and right.")
     if len(sides) > MIRRORED * sum(segment.startswith(SIDES) for segment in cues.tree.segments):
         warnings.append(  # the mirror image of a motion feels just the opposite
