@@ -94,10 +94,12 @@ def true_joints(recording: Path) -> tuple[Array, dict[str, Pose]]:
     return np.arange(len(joints["hips"].position)) / RATE, joints
 
 
-def score(motion: Motion, truth: Path) -> dict[str, float]:
-    """The yardstick's figures for a motion, by way of the BVH that a user would get."""
+def score(motion: Motion, truth: Path, start: float = 0) -> dict[str, float]:
+    """The yardstick's figures for a motion from `start` on, by way of the BVH that a user would get."""
     with tempfile.TemporaryDirectory() as scratch:
         write_bvh(motion, Path(scratch) / "solved.bvh")
+        if start:
+            return score_part(Path(scratch) / "solved.bvh", truth, start, np.inf)
         return json.loads(_run("score.py", Path(scratch) / "solved.bvh", truth))
 
 
