@@ -7,8 +7,11 @@ import pytest
 from kinefuse import KinefuseError, solve
 from kinefuse.body.motion import Motion
 from kinefuse.body.skeleton import INDEX
+from kinefuse.calibration.suit.assignment import NO_PART, propose
+from kinefuse.calibration.suit.gyro_bias import estimated_bias
 from kinefuse.geometry.rotations import Z, about, heading, inverse
 from kinefuse.simulate.imu import SUITS, record
+from kinefuse.timing.resampling import synchronized
 from support import errors, performance, simulated, tracked_error
 from tooling.simulation.faults import edited, fused_on_board
 
@@ -109,3 +112,18 @@ def test_a_tracker_in_the_wrong_units_is_named_and_left_out():
     assert "chest tracker felt" in solve(edited(simulated(6, 12.0, 2), in_g, "chest"), filter="vqf").warnings[0]
     with pytest.raises(KinefuseError, match=r"hips tracker felt .* units"):
         solve(edited(simulated(6, 12.0), in_g))
+
+
+def test_a_bias_is_found_from_gravity_where_the_gyro_never_rests():
+    ticks = synchronized(simulated(6, None, 1, "run").measurements, simulated(6).placement)
+    for index in (0, 3):
+        resting, _ = estimated_bias(ticks.gyro[:400, index], ticks.accel[:400, index])
+        added = np.radians([12, -8, 10])
+        found, sigma = estimated_bias(ticks.gyro[600:2400, index] + added, ticks.accel[600:2400, index])
+        assert np.linalg.norm(found - added - resting) < min(2.5 * sigma, np.radians(6))
+
+
+def test_spare_sensors_do_not_wreck_the_proposal():
+    worn = list(simulated(6, 12.0).measurements)
+    on_a_table = replace(worn[0], source="table", values=np.resize(worn[0].values[:400], worn[0].values.shape))
+    assert propose([on_a_table, *worn], {}) == {"table": NO_PART} | {one.source: one.source for one in worn}

@@ -4,6 +4,7 @@ import copy
 import errno
 import functools
 import io
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,7 @@ from kinefuse.simulate.tracker_senders import NetworkFaults, datagrams, device_i
 from kinefuse.sources.trackers.jitter_buffer import JitterBuffer
 from kinefuse.sources.trackers.protocol import decode
 from support import degrees_apart, performance, simulated
-from tooling.simulation.faults import edited, fused_on_board, slipped
+from tooling.simulation.faults import dropped, edited, fused_on_board, slipped
 
 CLEAN = NetworkFaults()
 
@@ -235,3 +236,17 @@ def test_a_capture_with_no_suit_starts_recording_while_its_tag_is_briefly_hidden
     capture.step([], 30.0)
     with pytest.raises(KinefuseError, match="not calibrated"):
         capture.record(tmp_path / "a.mcap", 1)
+
+
+def test_silence_and_lost_packets_are_told_at_once_and_only_while_they_last():
+    def lossy(samples):
+        return samples.select((np.abs(samples.time - 13.5) > 1) | (samples.time % 0.1 < 0.04))
+
+    take = edited(edited(simulated(6, 20.0), lambda s: dropped(s, 10.5, 12), "chest"), lossy, "left_lower_leg")
+    studio, heard = calibrated(take), {}
+    for now in (10.3, 11.5, 14, 19):
+        studio.run_until(now)
+        heard[now] = " ".join(studio.capture.warnings)
+    assert "chest tracker is silent" in heard[11.5]
+    assert "left_lower_leg tracker is losing packets" in heard[14]
+    assert not re.search("silent|losing|slipped", heard[10.3] + heard[19])

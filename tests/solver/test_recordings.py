@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 from kinefuse import read_take, solve
+from kinefuse.body.skeleton import INDEX
 from kinefuse.geometry.rotations import angle_between, length
 from kinefuse.solver.faults import Fault
-from support import shared
+from kinefuse.timing.resampling import synchronized
+from support import degrees_apart, shared
 from tooling.trials import plausibility
 from tooling.yardstick import score, standard_take
 
@@ -60,3 +62,19 @@ def test_the_real_full_body_take_stands_sits_and_walks_upright(live):
     assert np.degrees(angle_between(at["head"] - at["hips"], np.array([0, 0, 1.0])))[walking].max() < 20
     forward = -motion.rotations[walking, 0, :, 1]
     assert np.median(np.degrees(angle_between(forward[1:], np.diff(at["hips"][walking], axis=0)))) < 25
+
+
+@pytest.mark.parametrize(("name", "degrees"), [("xsens-17", 2.5), ("mpu9250-upper", 1)])
+def test_a_real_suit_starts_upright_and_turns_only_as_its_gyros_do(name, degrees):
+    take = read_take(shared(f"data/{name}/take"))
+    solution, ticks = solve(take), synchronized(take.measurements, take.placement)
+    rotations = solution.motion.rotations[:, [INDEX[segment] for segment in ticks.segments]]
+    assert degrees_apart(rotations[:100, 0], rotations[100, 0]).max() < 3
+    shown = np.degrees(length(ticks.gyro[ticks.time.searchsorted(solution.motion.time[1:] - 1e-6)])) / 100
+    assert (degrees_apart(rotations[1:], rotations[:-1]) - shown).max() < degrees
+    assert not any("slipped" in warning for warning in solution.warnings)
+
+
+def test_the_real_swapped_thigh_and_shank_are_named_and_nothing_else_is_blamed():
+    (warning,) = solve(read_take(shared("data/dot-legs/take")), height=1.8).warnings
+    assert "left_upper_leg and left_lower_leg trackers seem to be in each other's place" in warning

@@ -21,6 +21,7 @@ from kinefuse.solver.solver import Solver
 from kinefuse.suit import prepared
 from support import degrees_apart, errors, performance, simulated, solved, tracked_error
 from tooling.simulation.faults import dropped, edited, fused_on_board
+from tooling.trials.consistency import nees
 
 
 def soles(motion):
@@ -243,3 +244,10 @@ def test_progress_rises_to_the_end_and_an_exception_cancels(live):
 def test_an_unknown_filter_is_refused():
     with pytest.raises(KinefuseError, match="Use one of: body, vqf, kf1, kf2, complementary"):
         solve(simulated(6, 4.0), filter="madgwick")
+
+
+def test_the_stated_uncertainty_matches_the_error():
+    truth = perform(Body(1.8), 16.0, slouch=1)
+    rotations = {name: truth.rotations[:, joint] for name, joint in INDEX.items()}
+    squares = np.array([nees(record(truth, SUITS[11], seed), truth.time, rotations) for seed in (1, 2)])
+    assert 0.9 < squares.mean() < 1.7

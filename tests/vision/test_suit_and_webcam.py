@@ -24,6 +24,17 @@ def test_a_slow_webcam_or_a_mere_glimpse_of_the_tag_does_not_cost_the_take(fps, 
     assert solve(take).motion.time[-1] > 9.9
 
 
+@pytest.mark.parametrize("live", [False, True])
+def test_tag_corners_count_without_their_live_poses_and_only_once_with_them(live):
+    truth = walking_about(Body(1.75), 24.0 if live else 16.0, 1)
+    stage = tag_on_hips(truth := replace(truth, root=truth.root + START), WEBCAM)
+    both = with_camera(record(truth, SUITS[6], 1), stage.setup, stage.projected(15, 1))
+    corners = replace(both, observations=both.observations[:1])
+    one, other = (solve(take, live=live).motion for take in (corners, both))
+    assert length(root_misses(one, truth)[1][-200:, :2]).mean() < 0.1
+    assert length(one.root - other.root)[-200:].max() < 0.01
+
+
 @pytest.mark.parametrize(("part", "live"), [("hips", False), ("chest", True)])
 def test_one_webcam_puts_the_body_into_the_room_and_regaining_sight_causes_no_jump(part, live):
     truth = walking_about(Body(1.75), 45.0, 1)

@@ -23,7 +23,10 @@ def nees(take: Take, time: Array, truth: Mapping[str, Array]) -> Array:
     """
     body = Body(take.height or DEFAULT_HEIGHT)
     suit = prepared(take, body, StartPose(), live=True)
-    solver, ticks = Solver(suit.calibration, body, Method()), suit.ticks[suit.ticks.index_at(suit.calibration.time) + 1 :]
+    solver, ticks = (
+        Solver(suit.calibration, body, Method()),
+        suit.ticks[suit.ticks.index_at(suit.calibration.time) + 1 :],
+    )
     rows = []
     for stop in range(RATE, len(ticks), RATE):
         solver.advance(ticks[stop - RATE : stop])

@@ -81,7 +81,10 @@ def start(
         tilt, heading = parameters.tilt_sigma * (1 + rates[index]), parameters.heading_sigma
         if mounting.guessed or not ticks.has_accel[index]:
             heading = min(known.heading[0], parameters.guessed_heading_sigma)
-        columns += [*np.maximum(known.mount, parameters.least_mount_sigma)[:, None, None] * remount, *np.array([tilt, tilt, heading])[:, None, None] * misturn]
+        columns += [
+            *np.maximum(known.mount, parameters.least_mount_sigma)[:, None, None] * remount,
+            *np.array([tilt, tilt, heading])[:, None, None] * misturn,
+        ]
         forward += parameters.forward_sigma * misturn[2]
         if ticks.has_accel[index]:  # and a bias of the accelerometer comes with the tilt that hides it
             biased = np.tensordot((skew(Z) @ state.attitude[index]).T / GRAVITY, misturn, 1)

@@ -29,7 +29,12 @@ class ContactUpdater:
         tree, state, propagation = prediction.tree, prediction.state, prediction.propagation
         information = prediction.contacts.planted**2 / self._contacts.speed_variance
         # An ankle rises with the heel of a foot that is still planted, and that would pass for the body sinking.
-        rising = prediction.contacts.velocities[:, : len(CONTACTS), 2] * (self._contacts.soles & ~self._contacts.exact)
+        felt = (
+            self._contacts.soles
+            & ~self._contacts.exact
+            & prediction.positioned[self._contacts.holders[: len(CONTACTS)]]
+        )
+        rising = prediction.contacts.velocities[:, : len(CONTACTS), 2] * felt
         information *= np.exp(-((rising / _RISING) ** 2))
         total = information.mean(0)
         used = np.flatnonzero((total > _FAINT**-2) & self._counted)
