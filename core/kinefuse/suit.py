@@ -60,6 +60,11 @@ def prepared(take: Take, body: Body, pose: StartPose, *, live: bool) -> Suit:
         calibration, warnings = take.calibration.without(set(take.calibration.mountings) - set(ticks.segments)), []
         if missing := sorted(set(ticks.segments) ^ set(take.calibration.mountings)):
             warnings.append(f"These trackers lack samples or a calibration and are left out: {', '.join(missing)}.")
+    if not ticks.has_accel.any():
+        remarks.append(
+            "No tracker sends acceleration, so the path comes from the legs' pose. A jump stays on the ground, "
+            "and may lead the wrong way. Have the trackers send acceleration if they can."
+        )
     return Suit(ticks.of(calibration.segments), calibration, warnings, remarks, misplaced)
 
 

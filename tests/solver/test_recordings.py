@@ -21,17 +21,17 @@ def check_anatomy(solution, knee_degrees, floor_mm):
 def test_the_real_walk_meets_its_figures():
     walk = shared("data/walk-vicon")
     figures = score(solve(read_take(walk / "take")).motion, walk / "truth.npz")
-    assert figures["limb_deg"] < 6
-    assert figures["joint_cm"] < 5
-    assert figures["path_pct"] < 3.5
-    assert figures["slide_cms"] < 3.5
+    assert figures["limb_deg"] < 3.2
+    assert figures["joint_cm"] < 3
+    assert figures["path_pct"] < 1.9
+    assert figures["slide_cms"] < 3.35
 
 
 def test_a_standard_take_meets_its_figures(tmp_path):
     shared("yardstick")
     recording = standard_take(tmp_path, 11, seed=11, seconds=90)
     take = read_take(recording / "take")
-    for live, goals in ((False, (3.5, 3.5, 5, 5)), (True, (5, 4.5, 10, 7))):
+    for live, goals in ((False, (1.9, 2.2, 2.7, 2.4)), (True, (2.6, 2.6, 3.6, 3.8))):
         figures = score(solve(take, live=live).motion, recording / "truth.npz")
         for name, goal in zip(("limb_deg", "joint_cm", "path_pct", "slide_cms"), goals, strict=True):
             assert figures[name] <= goal, name
@@ -39,7 +39,7 @@ def test_a_standard_take_meets_its_figures(tmp_path):
 
 def test_a_single_foot_closes_its_loop():
     shared("data/foot-loop")
-    assert length(plausibility.foot_loop()) < 0.082
+    assert length(plausibility.foot_loop()) < 0.035
 
 
 @pytest.mark.parametrize("live", [False, True])
@@ -56,7 +56,8 @@ def test_the_real_full_body_take_stands_sits_and_walks_upright(live):
     standing, sitting, walking = slice(0, 40), slice(150, 380), slice(570, 980)
     assert at["hips"][standing, 2].min() > 0.85
     assert at["hips"][sitting, 2].max() < 0.65
-    assert np.ptp(at["hips"][sitting], axis=0).max() < 0.05
+    assert np.ptp(at["hips"][sitting], axis=0).max() < 0.03
+    assert np.ptp(at["left_foot"][sitting], axis=0).max() < 0.01
     assert at["hips"][walking, 2].min() > 0.78
     assert length(np.diff(at["hips"][walking], axis=0)).sum() > 35
     assert np.degrees(angle_between(at["head"] - at["hips"], np.array([0, 0, 1.0])))[walking].max() < 20

@@ -33,8 +33,8 @@ def soles(motion):
 def test_a_simulated_lap_is_recovered(trackers, live):
     solution = solved(trackers, live)
     degrees, metres = errors(solution.motion, performance())
-    assert degrees[:, [INDEX[segment] for segment in SUITS[trackers]]].mean() < 3
-    assert metres.max() < 0.4  # over a lap of 12 m
+    assert degrees[:, [INDEX[segment] for segment in SUITS[trackers]]].mean() < 1.7
+    assert metres.max() < (0.15 if live else 0.06)  # over a lap of 12 m
     assert not solution.warnings
 
 
