@@ -15,6 +15,8 @@ from kinefuse.timing.resampling import synchronized
 from support import errors, performance, simulated, tracked_error
 from tooling.simulation.faults import edited, fused_on_board
 
+WORN = [INDEX[segment] for segment in SUITS[15]]
+
 
 def spliced(*spans):
     """Parts of the performance, each moved to begin where the last one ended. They meet in the N-pose."""
@@ -32,13 +34,13 @@ def spliced(*spans):
 @pytest.mark.parametrize("seed", range(3))
 def test_trackers_may_sit_any_way_up(seed):
     solution = solve(simulated(15, 10.0, seed))
-    assert errors(solution.motion, performance(10.0))[0].mean(0).max() < 6.3
+    assert errors(solution.motion, performance(10.0))[0][:, WORN].mean(0).max() < 4
     assert not solution.warnings
 
 
 def test_a_gyro_bias_of_20_degrees_a_second_does_no_harm():
     biased = edited(simulated(15, 10.0), lambda s: replace(s, values=s.values + np.radians([20, -20, 5, 0, 0, 0])))
-    assert errors(solve(biased).motion, performance(10.0))[0].mean(0).max() < 6
+    assert errors(solve(biased).motion, performance(10.0))[0][:, WORN].mean(0).max() < 4
 
 
 @pytest.mark.parametrize("seed", range(2))

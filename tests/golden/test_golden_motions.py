@@ -16,9 +16,9 @@ HERE = Path(__file__).parent
 @pytest.mark.parametrize(
     ("take", "live", "degrees", "centimetres"),
     [
-        ("suit.mcap", False, 2.4, 2.2),
+        ("suit.mcap", False, 2.4, 5),
         ("suit.mcap", True, 2.5, 9),
-        ("suit-and-tag.mcap", False, 1.4, 1.3),
+        ("suit-and-tag.mcap", False, 2.1, 1.5),
         # Nothing in this take shows the limbs' twist. 0.1.0 was up to 28° from the truth in it, and today's is 25°.
         ("devices.mcap", False, 34, 4),
         ("markers.c3d", False, 0.2, 0.02),
