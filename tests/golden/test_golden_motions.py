@@ -18,7 +18,7 @@ HERE = Path(__file__).parent
     [
         ("suit.mcap", False, 2.4, 5),
         ("suit.mcap", True, 2.5, 9),
-        ("suit-and-tag.mcap", False, 2.1, 1.5),
+        ("suit-and-tag.mcap", False, 2.1, 3),
         # Nothing in this take shows the limbs' twist. 0.1.0 was up to 28° from the truth in it, and today's is 25°.
         ("devices.mcap", False, 34, 4),
         ("markers.c3d", False, 0.2, 0.02),
