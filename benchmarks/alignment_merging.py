@@ -27,7 +27,6 @@ LIMBS = [
 ]
 SETTLED = 15.0  # s, after which a body is scored
 SEEN, HIDDEN = 14.0, 6.0  # s for which a tag is in sight, and out of it, in turn
-REPEATS = 1
 ANCHORED, ROOT = "A suit with other systems", "Hips in the room, cm"
 NAMES = {"vr": "VR devices", "camera": "depth camera", "mocopi": "mocopi"}
 
@@ -108,29 +107,25 @@ def costs(truth: Truth) -> Iterator[Figure]:
     for one in (one for system in samples.values() for one in system):
         for index, frame in enumerate(times.searchsorted(one.time)):
             arrivals[frame].append(one.select(slice(index, index + 1)))
-    spent, peers = np.empty((REPEATS, len(times), 4)), []
-    for run in spent:
-        body = LiveBody(graph := AlignmentGraph(ARRANGEMENT), None, None, Method())
-        for now, batches, clock in zip(times, arrivals, run, strict=False):
-            clock[0] = time.thread_time()
-            for batch in batches:
-                graph.add(batch, now)
-            clock[1] = time.thread_time()
-            frames_before = graph.frames
-            graph.work(now)
-            clock[2] = time.thread_time()
-            if graph.frames is not frames_before:
-                body.plan(now)
-            if ticks := body.ticks_due(now):
-                body.advance(ticks)
-            clock[3] = time.thread_time()
-        began = time.thread_time()
-        for name in ("camera", "mocopi"):
-            list(fountain.calibrate(samples["vr"], samples[name]))
-        peers.append(1000 * (time.thread_time() - began) / len(times))
-    adding, working, posing = 1000 * np.moveaxis(np.diff(spent), 2, 0)
+    body, clocks = LiveBody(graph := AlignmentGraph(ARRANGEMENT), None, None, Method()), np.empty((len(times), 4))
+    for now, batches, clock in zip(times, arrivals, clocks, strict=False):
+        clock[0], before = time.thread_time(), graph.frames
+        for batch in batches:
+            graph.add(batch, now)
+        clock[1] = time.thread_time()
+        graph.work(now)
+        clock[2] = time.thread_time()
+        if graph.frames is not before:
+            body.plan(now)
+        if ticks := body.ticks_due(now):
+            body.advance(ticks)
+        clock[3] = time.thread_time()
+    for name in ("camera", "mocopi"):
+        list(fountain.calibrate(samples["vr"], samples[name]))
+    peer = 1000 * (time.thread_time() - clocks[-1, 3]) / len(times)
+    adding, working, posing = 1000 * np.diff(clocks).T
     row = Row("The cost of mixing", "VR devices, a depth camera and a mocopi", SIMULATED, CPU_TIME)
-    yield Figure(row, "Taking samples in and aligning, ms a frame", np.median((adding + working).mean(1)), 0.3)
-    yield Figure(row, "That and making the whole body, ms a frame", np.median((adding + working + posing).mean(1)), 0.3)
-    yield Figure(row, "A run's longest step of aligning, ms", np.median(working.max(1)), 3)
-    yield Figure(row, "The paper's aligning, of samples that are all at hand, ms a frame", float(np.median(peers)))
+    yield Figure(row, "Taking samples in and aligning, ms a frame", (adding + working).mean(), 0.3)
+    yield Figure(row, "That and making the whole body, ms a frame", (adding + working + posing).mean(), 0.3)
+    yield Figure(row, "The longest step of aligning, ms", working.max(), 3)
+    yield Figure(row, "The paper's aligning, of samples that are all at hand, ms a frame", peer)

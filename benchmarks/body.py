@@ -82,7 +82,7 @@ def _standard(recordings: list[Path], trackers: int) -> Iterator[Figure]:
         turn = _mean(runs, "turn_deg") / _mean(peers, "turn_deg")
         yield Figure(row, "Heading drift, times the baseline's", turn, 0.5 if trackers > 6 else None)
         cost = _mean(runs, "seconds") / _mean(peers, "seconds")
-        yield Figure(row, "CPU time, times the baseline's", cost, 25 if mode == "offline" else None)
+        yield Figure(row, "CPU time, times the baseline's", cost, 12 if mode == "offline" else None)
     if trackers > 6:
         runs = [_scored(edited(take, fused_on_board), recording) for take, recording in takes]
         yield from _scores(Row(STANDARD, f"{suit} that fuse on board, offline", *basis), runs, (5.5, None, None, None))
@@ -92,12 +92,14 @@ def _standard(recordings: list[Path], trackers: int) -> Iterator[Figure]:
 def _speed(folder: Path) -> Iterator[Figure]:
     short, long = (standard_take(folder, 17, 1, seconds) for seconds in (180, 1800))
     row = Row(SPEED, "Live capture", SIMULATED, CPU_TIME)
-    yield Figure(row, "Load, % of one core", 100 * live_load(read_take(short / "take")), 25)
+    yield Figure(row, "Load, % of one core", 100 * live_load(read_take(short / "take")), 15)
     row = Row(SPEED, "`kinefuse solve` on 3 minutes", SIMULATED, CPU_TIME)
     peer, (short_seconds, _) = baseline(short)["seconds"], _command(short)
+    solving = _scored(read_take(short / "take"), short)["seconds"]
+    yield Figure(row, "Solving alone, times the baseline's", solving / peer, 12)
     yield Figure(row, "From CSV to BVH, s", short_seconds)
     yield Figure(row, "The baseline's solving alone, s", peer)
-    yield Figure(row, "From CSV to BVH, times the baseline's solving", short_seconds / peer, 25)
+    yield Figure(row, "From CSV to BVH, times the baseline's solving", short_seconds / peer)
     row = Row(SPEED, "`kinefuse solve` on 30 minutes", SIMULATED, CPU_TIME)
     long_seconds, gigabytes = _command(long)
     yield Figure(row, "From CSV to BVH, times what 3 minutes take", long_seconds / short_seconds, 12.5)

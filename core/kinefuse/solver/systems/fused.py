@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Sensor:
     checked: bool = False  # whether a skeleton has shown where it sits, and goes on doing so
     bad: list[list[float]] = field(default_factory=list)  # the spans of stamps in which it was put down
 
-    @property
+    @cached_property
     def holder(self) -> str:
         """The segment that carries it. A limb's joint is carried by the segment above it."""
         limb = self.segment.startswith(SIDES) and part_of(self.segment) != "shoulder"
