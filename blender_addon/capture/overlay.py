@@ -6,7 +6,7 @@ import bpy
 from kinefuse.app.capture import Phase
 
 from ..common.drawing import FONT, WHITE, draw_text
-from ..common.widgets import label
+from ..common.widgets import label, plainly
 from ..runtime import runtime
 
 _AMBER, _RED = (1, 0.75, 0.2, 1), (1, 0.25, 0.2, 1)
@@ -32,7 +32,7 @@ def _draw() -> None:
     elif busy:
         line(busy.instruction, 0.08, 0.2, WHITE)
     if warnings := session.warnings:  # what is wrong; the sidebar has the way out
-        line(warnings[0].partition(". ")[0], 0.02, 0.035, _AMBER)
+        line(plainly(warnings[0]).partition(". ")[0], 0.02, 0.035, _AMBER)
 
 
 OVERLAY = _draw, "POST_PIXEL"

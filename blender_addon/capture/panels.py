@@ -4,7 +4,7 @@ import bpy
 
 from kinefuse.app.capture import LENGTHS, Phase
 
-from ..common.widgets import Folded, Sidebar, big, fields, form, paragraph, preset_buttons
+from ..common.widgets import Folded, Sidebar, big, fields, form, paragraph, plainly, preset_buttons
 from ..runtime import runtime
 from ..slate.panels import draw_slate
 from . import sound
@@ -39,9 +39,9 @@ class KINEFUSE_PT_capture(Sidebar, bpy.types.Panel):
         if not context.scene.kinefuse.preview:
             column.prop(context.scene.kinefuse, "preview", text="Show the Live Motion Again", toggle=True)
         for error in dict.fromkeys(status.error for status in statuses if status.error):
-            paragraph(context, layout, error, alert=True)
+            paragraph(context, layout, plainly(error), alert=True)
         for warning in session.warnings[:SHOWN]:
-            paragraph(context, layout, warning)
+            paragraph(context, layout, plainly(warning))
 
 
 class KINEFUSE_PT_settings(Folded, bpy.types.Panel):
@@ -53,7 +53,7 @@ class KINEFUSE_PT_settings(Folded, bpy.types.Panel):
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings, slate = self.layout, context.scene.kinefuse, context.scene.kinefuse_slate
         for warning in runtime.session.warnings[SHOWN:]:
-            paragraph(context, layout, warning)
+            paragraph(context, layout, plainly(warning))
         row = layout.row(align=True)
         row.operator("kinefuse.reset", text="Face Forward").facing = True
         row.operator("kinefuse.reset", text="Back to Origin").position = True

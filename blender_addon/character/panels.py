@@ -5,7 +5,7 @@ import bpy
 from kinefuse.app import SEGMENTS
 from kinefuse.app.character import REQUIRED, check_rig
 
-from ..common.widgets import Folded, Sidebar, fields, form, label, paragraph, preset_buttons
+from ..common.widgets import Folded, Sidebar, fields, form, label, paragraph, plainly, preset_buttons
 from ..runtime import runtime
 from .armature import read_rig
 from .properties import SLOTS, style_of
@@ -45,7 +45,7 @@ class KINEFUSE_PT_character(Sidebar, bpy.types.Panel):
         text, sound = _outcome(armature) if (armature := _chosen(context)) else ("", True)
         puppets = (runtime.player.puppet, *runtime.capture.puppets.values())
         for problem in dict.fromkeys(filter(None, (None if sound else text, *(one.problem for one in puppets)))):
-            paragraph(context, layout, problem, alert=True)
+            paragraph(context, layout, plainly(problem), alert=True)
 
 
 class KINEFUSE_PT_character_settings(Folded, bpy.types.Panel):

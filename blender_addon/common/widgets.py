@@ -1,5 +1,6 @@
 """What the panels share."""
 
+import re
 import textwrap
 
 import bpy
@@ -7,6 +8,7 @@ import bpy
 from kinefuse.app import SEGMENTS, Job
 
 _CHARACTER_WIDTH = 6.6  # pixels, at an interface scale of 1
+_SEGMENT = re.compile(rf"(?<!\S)({'|'.join(SEGMENTS)})(?=[,.:]?(\s|$))")
 
 
 def label(name: str) -> str:
@@ -15,6 +17,11 @@ def label(name: str) -> str:
 
 
 SEGMENT_ITEMS = [(name, label(name), "") for name in SEGMENTS]
+
+
+def plainly(text: str) -> str:
+    """A warning, with its body parts in the diagram's words. Files' names and options' values stay as they are."""
+    return _SEGMENT.sub(lambda found: label(found[0]).lower(), text)
 
 
 def paragraph(context: bpy.types.Context, layout: bpy.types.UILayout, text: str, *, alert: bool = False) -> None:

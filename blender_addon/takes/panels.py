@@ -10,7 +10,7 @@ from ..common import actions, preview
 from ..common.layers import played_by
 from ..common.paths import resolve
 from ..common.scenes import scene_fps
-from ..common.widgets import Folded, Sidebar, big, counted, fields, form, paragraph, progress_bar
+from ..common.widgets import Folded, Sidebar, big, counted, fields, form, paragraph, plainly, progress_bar
 from ..runtime import runtime
 from . import controls
 from .properties import KinefuseTake
@@ -123,7 +123,7 @@ class KINEFUSE_PT_quality(_OfTake, bpy.types.Panel):
         layout, take = self.layout, context.scene.kinefuse.take
         if is_current(take):
             for text in take.refusal.splitlines() or take.warnings.splitlines():
-                paragraph(context, layout, text, alert=bool(take.refusal))
+                paragraph(context, layout, plainly(text), alert=bool(take.refusal))
         if take.in_scene or is_animation(resolve(take.path)):
             return
         layout.operator("kinefuse.report_take", text="Open the Full Report", icon="GRAPH")

@@ -5,9 +5,12 @@ Run by `tasks.py window`, as: blender --enable-event-simulate --python window.py
 
 import importlib
 import os
+import socket
 import sys
 import tempfile
+import threading
 import traceback
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -162,6 +165,39 @@ def recording(runtime: Any, pictures: Path, folder: Path) -> Steps:
     yield from until(lambda: not runtime.job and list(folder.glob("all/*.bvh")))
 
 
+def systems(runtime: Any, pictures: Path, _folder: Path) -> Steps:
+    """No way in of its own: the list with other systems in it, and the panel for USB."""
+    from kinefuse.body.skeleton import Body
+    from kinefuse.simulate import routines, system_senders, tracker_senders
+
+    bpy.ops.kinefuse.edit_sources(change="USB")
+    yield from unfold("sources", "usb", "usb_firmware", "usb_sensor")
+    yield from picture(pictures / "usb-setup.png")
+    bpy.ops.kinefuse.edit_sources(change="USB", remove=True)
+    yield from unfold(*(one for one in AT_FIRST if one != "trackers"))
+
+    motion, stop, senders = routines.perform(Body()), threading.Event(), []
+    for kind, protocol in (("mocopi", "mocopi"), ("vmc", "vmc-devices")):
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as free:
+            free.bind(("127.0.0.1", 0))
+            port = free.getsockname()[1]
+        bpy.ops.kinefuse.add_source(kind=kind)
+        plug = bpy.context.scene.kinefuse_systems.plugs[-1]
+        plug.port, plug.expanded = port, False
+        sent = system_senders.departures(motion, replace(system_senders.PROTOCOLS[protocol], rate=20), loop=True)
+        stream = (stop.is_set() for _ in tracker_senders.stream(sent, "127.0.0.1", port))
+        senders.append(threading.Thread(target=any, args=(stream,), daemon=True))
+    yield from click("connect", 0.3, 75)
+    yield from until(lambda: runtime.session.status)
+    for sender in senders:
+        sender.start()
+    yield from until(lambda: [one.state for one in runtime.session.status.systems] == ["calibrated"] * 2)
+    yield from picture(pictures / "systems.png")
+    stop.set()
+    yield from click("disconnect", 0.3, 15)
+    yield from unfold(*AT_FIRST)
+
+
 def trackers(runtime: Any, pictures: Path, folder: Path) -> Steps:
     """A simulated suit that kinefuse has never heard. It ends with the add-on being turned off while it is live."""
     from kinefuse.engine.demo import DemoPerformer
@@ -213,11 +249,11 @@ def flow(archive: str, pictures: Path, ways: list[str]) -> Steps:
     """Each way, or only those that are named, in a new file."""
     with bpy.context.temp_override(**place()):
         bpy.ops.extensions.package_install_files(filepath=archive, repo="user_default", enable_on_install=True)
-    for way in (demo, recording, trackers):
+    for way in (demo, recording, systems, trackers):
         if way.__name__ in ways or not ways:
             yield from _new_file(folder := Path(tempfile.mkdtemp(prefix="studio")))
             yield from way(_addon("runtime").runtime, pictures, folder)
-            print(f"From {way.__name__} to an exported clip: done.", flush=True)
+            print(f"Done: {way.__name__}", flush=True)
 
 
 def main() -> None:

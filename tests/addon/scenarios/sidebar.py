@@ -2,7 +2,7 @@ import time
 from unittest.mock import patch
 
 import bpy
-from scene import is_there, kinefuse, refuses, runtime, session, shown
+from scene import addon, is_there, kinefuse, refuses, runtime, session, shown
 
 from kinefuse.engine.client import CaptureClient
 
@@ -75,3 +75,4 @@ def calibrating():
         kinefuse.calibrate()
     assert asked.call_args.kwargs["in_place"] and session.status.instruction.startswith("T-pose in")
     assert all("Left Lower Arm" in shown(panel) for panel in ("trackers", "tracker_list"))
+    assert addon("common.widgets").plainly("left_foot, in left_hand.csv") == "left foot, in left_hand.csv"
