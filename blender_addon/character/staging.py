@@ -11,7 +11,7 @@ from .armature import read_rig
 from .mannequin import add_mannequin
 from .properties import style_of
 
-_CENTRE, _RADIUS = (0.7, -1.6, 0.7), 2.4  # metres. It holds the demo's lap, and a few steps of anyone's
+_CENTRE, _RADIUS = (0.4, -1.8, 0.6), 2.8  # metres. It holds the demo's lap, and a few steps of anyone's
 _ANGLE = Euler((math.radians(78), 0, math.radians(25))).to_quaternion()
 _SENSOR = 72  # mm across the viewport, for its lens
 

@@ -5,7 +5,7 @@ import bpy
 from kinefuse.app.capture import Status
 from kinefuse.app.systems import KINDS, OUTPUTS, SOURCES, AlignmentState, SystemStatus
 
-from ..common.widgets import Sidebar, fields, form, label, paragraph, source_row
+from ..common.widgets import Folded, fields, form, label, paragraph, source_row
 from ..runtime import runtime
 from .overlay import colour_set
 from .properties import KinefusePlug
@@ -62,16 +62,26 @@ def _draw_plug(context: bpy.types.Context, layout: bpy.types.UILayout, plug: Kin
         fields(form(layout.box()), plug, "name", *KINDS[plug.kind].options)
 
 
-class KINEFUSE_PT_alignment(Sidebar, bpy.types.Panel):
+class KINEFUSE_PT_alignment(Folded, bpy.types.Panel):
     """Each system's state, quality, delay and priority, and where its devices sit."""
 
-    bl_label = "Alignment"
+    bl_label = ""
     bl_parent_id = "KINEFUSE_PT_sources"
     bl_order = 1
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
         return bool((status := _status(context)) and status.systems)
+
+    def draw_header(self, context: bpy.types.Context) -> None:
+        systems = runtime.session.statuses[context.scene.kinefuse.capture].systems
+        waiting = [one for one in systems if one.partner and one.state != AlignmentState.CALIBRATED]
+        if not all(one.online for one in systems):
+            self.layout.label(text="Alignment: a system is silent", icon="ERROR")
+        elif waiting:
+            self.layout.label(text="Alignment: keep moving", icon="TIME")
+        else:
+            self.layout.label(text="Alignment", icon="CHECKMARK")
 
     def draw(self, context: bpy.types.Context) -> None:
         self.layout.prop(context.scene.kinefuse_systems, "show")

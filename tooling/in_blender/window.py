@@ -8,9 +8,8 @@ import os
 import socket
 import sys
 import tempfile
-import threading
 import traceback
-from dataclasses import replace
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +32,7 @@ from tooling.in_blender.pointer import (
 )
 
 MODULE = "bl_ext.user_default.kinefuse"
-AT_FIRST = ("sources", "trackers", "alignment", "cameras", "usb", "character", "capture", "takes", "export")  # open
+AT_FIRST = ("sources", "trackers", "cameras", "usb", "character", "capture", "takes", "export")  # open
 
 
 def _addon(module: str) -> Any:
@@ -69,7 +68,7 @@ def _bake_and_export(path: Path) -> Steps:
     yield from until(lambda: _settings().armature.animation_data)
     yield from click("export", 0.8, 540)
     yield from pick_file(path)
-    yield from until(lambda: path.exists() and path.with_suffix(".events.json").exists())
+    yield from until(path.exists)
 
 
 def demo(runtime: Any, pictures: Path, folder: Path) -> Steps:
@@ -165,18 +164,21 @@ def recording(runtime: Any, pictures: Path, folder: Path) -> Steps:
     yield from until(lambda: not runtime.job and list(folder.glob("all/*.bvh")))
 
 
-def systems(runtime: Any, pictures: Path, _folder: Path) -> Steps:
+def systems(runtime: Any, pictures: Path, folder: Path) -> Steps:
     """No way in of its own: the list with other systems in it, and the panel for USB."""
+    from kinefuse import write_bvh
     from kinefuse.body.skeleton import Body
-    from kinefuse.simulate import routines, system_senders, tracker_senders
+    from kinefuse.engine.child_process import Child
+    from kinefuse.simulate import routines
 
     bpy.ops.kinefuse.edit_sources(change="USB")
     yield from unfold("sources", "usb", "usb_firmware", "usb_sensor")
     yield from picture(pictures / "usb-setup.png")
     bpy.ops.kinefuse.edit_sources(change="USB", remove=True)
-    yield from unfold(*(one for one in AT_FIRST if one != "trackers"))
+    yield from unfold("sources", "alignment")
 
-    motion, stop, senders = routines.perform(Body()), threading.Event(), []
+    write_bvh(routines.perform(Body()), lap := folder / "lap.bvh")
+    senders = []
     for kind, protocol in (("mocopi", "mocopi"), ("vmc", "vmc-devices")):
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as free:
             free.bind(("127.0.0.1", 0))
@@ -184,16 +186,15 @@ def systems(runtime: Any, pictures: Path, _folder: Path) -> Steps:
         bpy.ops.kinefuse.add_source(kind=kind)
         plug = bpy.context.scene.kinefuse_systems.plugs[-1]
         plug.port, plug.expanded = port, False
-        sent = system_senders.departures(motion, replace(system_senders.PROTOCOLS[protocol], rate=20), loop=True)
-        stream = (stop.is_set() for _ in tracker_senders.stream(sent, "127.0.0.1", port))
-        senders.append(threading.Thread(target=any, args=(stream,), daemon=True))
+        senders.append(("replay", str(lap), "--loop", "--as", protocol, "--port", str(port)))
     yield from click("connect", 0.3, 75)
     yield from until(lambda: runtime.session.status)
-    for sender in senders:
-        sender.start()
-    yield from until(lambda: [one.state for one in runtime.session.status.systems] == ["calibrated"] * 2)
-    yield from picture(pictures / "systems.png")
-    stop.set()
+    with ExitStack() as running:
+        for arguments in senders:
+            running.callback(Child("kinefuse", *arguments).kill)
+        yield from until(lambda: [one.state for one in runtime.session.status.systems] == ["calibrated"] * 2)
+        yield from until(lambda: runtime.session.client.pose().root[0, 1] > -2)
+        yield from picture(pictures / "systems.png")
     yield from click("disconnect", 0.3, 15)
     yield from unfold(*AT_FIRST)
 
