@@ -12,7 +12,7 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from tooling.environments import BLENDERS, ROOT, TOOLS, bootstrap, program, run, uv
+from tooling.environments import BLENDERS, ROOT, TOOLS, bootstrap, networks, program, run, uv
 
 # Blender brings numpy, and for each of its Pythons, scipy must fit that. Takes use none of mcap's optional codecs.
 WHEELS = ["c3d==0.6.0", "mcap==1.6.0", "mpremote==1.29.0", "platformdirs==4.3.8", "pyserial==3.5"]
@@ -107,13 +107,29 @@ def core_wheel(folder: Path) -> Path:
     return next(folder.glob("*.whl"))
 
 
+def networks_wheel(folder: Path) -> Path:
+    """The networks that find people, with their licence, in the folder where the core looks for them."""
+    files = {f"kinefuse_models/{path.name}": path.read_bytes() for path in sorted(networks().iterdir())}
+    version = f"1+g{hashlib.sha256(b''.join(files.values())).hexdigest()[:10]}"
+    about = f"kinefuse_models-{version}.dist-info"
+    metadata = f"Metadata-Version: 2.1\nName: kinefuse-models\nVersion: {version}\nLicense: Apache-2.0\n"
+    files[f"{about}/METADATA"] = f"{metadata}Summary: Google's MediaPipe networks, unchanged\n".encode()
+    files[f"{about}/WHEEL"] = b"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
+    files[f"{about}/RECORD"] = "".join(f"{name},,\n" for name in (*files, f"{about}/RECORD")).encode()
+    with zipfile.ZipFile(path := folder / f"kinefuse_models-{version}-py3-none-any.whl", "w") as wheel:
+        for name, content in files.items():
+            wheel.writestr(name, content)
+    return path
+
+
 def build(target: str, folder: Path = ROOT / "dist", *, vision: bool = False) -> Path:
-    """Write one platform's zip into `folder`, and give its path. With `vision`, it has the cameras' libraries too."""
+    """Write one platform's zip into `folder`, and give its path. With `vision`, it has all that cameras need."""
     source = ROOT / "blender_addon"
     with tempfile.TemporaryDirectory() as scratch:
         core = core_wheel(Path(scratch))
         version = re.split("[-+]", core.name)[1]
-        wheels = {f"wheels/{name_in_zip(wheel)}": wheel for wheel in (core, *dependency_wheels(target, vision=vision))}
+        own = [core, networks_wheel(Path(scratch))] if vision else [core]
+        wheels = {f"wheels/{name_in_zip(wheel)}": wheel for wheel in (*own, *dependency_wheels(target, vision=vision))}
         added = {"version": version, "platforms": [target], "wheels": [f"./{name}" for name in wheels]}
         manifest = "".join(f"{key} = {json.dumps(value)}\n" for key, value in added.items())
         manifest += (source / "blender_manifest.toml").read_text("utf-8")

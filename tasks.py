@@ -78,6 +78,7 @@ def _install_test_tools() -> Path:
             *(pool.submit(environments.blender, series) for series in BLENDERS),
             pool.submit(dependency_wheels, this_platform(), vision=True),
             pool.submit(environments.require_assimp),
+            pool.submit(environments.networks),
         ]
     for job in others:
         job.result()

@@ -8,7 +8,7 @@ import sys
 from benchmarks.page import PAGE, rewritten
 from tooling.yardstick import YARDSTICK
 
-TOPICS = ("body", "field", "fusion", "addon", "trackers", "cameras", "markers", "alignment", "soak")
+TOPICS = ("body", "field", "fusion", "video", "addon", "trackers", "cameras", "markers", "alignment", "soak")
 
 
 def main() -> None:

@@ -94,14 +94,14 @@ def _speed(folder: Path) -> Iterator[Figure]:
     row = Row(SPEED, "Live capture", SIMULATED, CPU_TIME)
     yield Figure(row, "Load, % of one core", 100 * live_load(read_take(short / "take")), 15)
     row = Row(SPEED, "`kinefuse solve` on 3 minutes", SIMULATED, CPU_TIME)
-    peer, (short_seconds, _) = baseline(short)["seconds"], _command(short)
+    peer, (short_seconds, _) = baseline(short)["seconds"], command_cost(short)
     solving = _scored(read_take(short / "take"), short)["seconds"]
     yield Figure(row, "Solving alone, times the baseline's", solving / peer, 12)
     yield Figure(row, "From CSV to BVH, s", short_seconds)
     yield Figure(row, "The baseline's solving alone, s", peer)
     yield Figure(row, "From CSV to BVH, times the baseline's solving", short_seconds / peer)
     row = Row(SPEED, "`kinefuse solve` on 30 minutes", SIMULATED, CPU_TIME)
-    long_seconds, gigabytes = _command(long)
+    long_seconds, gigabytes = command_cost(long)
     yield Figure(row, "From CSV to BVH, times what 3 minutes take", long_seconds / short_seconds, 12.5)
     yield Figure(row, "Peak memory, GB", gigabytes, 2)
     row = Row("A suit over half an hour", "17 trackers, offline", SIMULATED, TUNED_ON, HEADING_FITTED)
@@ -112,7 +112,7 @@ def _speed(folder: Path) -> Iterator[Figure]:
     yield Figure(row, "Limb error from minute 25 to 30, °", late, 1.2 * early)
 
 
-def _command(recording: Path) -> tuple[float, float]:
+def command_cost(recording: Path) -> tuple[float, float]:
     """The CPU seconds and the peak GB of `kinefuse solve`, from reading the take to writing the BVH."""
     command = [sys.executable, "-m", "kinefuse", "solve", str(recording / "take"), "-o", str(recording / "solved.bvh")]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:

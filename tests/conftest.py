@@ -5,6 +5,7 @@ from hypothesis import settings
 
 from kinefuse import write_take
 from support import simulated
+from tooling import environments
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for child processes: the tests already run side by side
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -29,3 +30,8 @@ def take_folder(tmp_path):
 def take_file(tmp_path):
     write_take(simulated(6, 12.0), tmp_path / "take.mcap")
     return tmp_path / "take.mcap"
+
+
+@pytest.fixture
+def networks(monkeypatch):
+    monkeypatch.setenv("KINEFUSE_MODELS", str(environments.networks()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import hashlib
 import os
 import shutil
@@ -111,6 +112,23 @@ def node_peers() -> Path:
             with contextlib.suppress(OSError):  # another process was faster
                 (Path(scratch) / "peers").rename(folder)
     return folder
+
+
+@functools.cache
+def networks() -> Path:
+    """The folder of the networks that find people, fetched as a user would."""
+    folder, recipe = TOOLS / "networks", (ROOT / "core/kinefuse/vision/people/models.py").read_text("utf-8")
+    stamp = TOOLS / "networks.ready"
+    if not (folder.exists() and stamp.exists() and stamp.read_text() == _digest(recipe)):
+        run(program(product(), "kinefuse"), "models", "--folder", folder, quiet=True)
+        if shutil.which("npm"):  # or else one is missing, and is tried again next time
+            stamp.write_text(_digest(recipe))
+    return folder
+
+
+def mediapipe() -> Path:
+    """The Python of an environment with the peer of `bench video`. It is the last release that holds its networks."""
+    return program(_environment("mediapipe", "3.11", ["mediapipe==0.10.21"]), "python")
 
 
 def require_assimp() -> None:

@@ -103,6 +103,26 @@ def score(motion: Motion, truth: Path, start: float = 0) -> dict[str, float]:
         return json.loads(_run("score.py", Path(scratch) / "solved.bvh", truth))
 
 
+def score_video(solved: Motion | Path, truth: Path, *, any_tilt: bool = False) -> dict[str, float]:
+    """The yardstick's figures for a motion or a BVH file that was solved from video."""
+    with tempfile.TemporaryDirectory() as scratch:
+        if isinstance(solved, Motion):
+            write_bvh(solved, solved := Path(scratch) / "solved.bvh")
+        return json.loads(_run("score_video.py", solved, truth, *["--any-tilt"] * any_tilt))
+
+
+_JOINTS = """
+import json, sys, numpy, score_video
+joints = dict(numpy.load(sys.argv[1]))
+print(json.dumps(score_video.compare(joints.pop("t"), joints, sys.argv[2], True)))
+"""
+
+
+def score_joints(joints: Path, truth: Path) -> dict[str, float]:
+    """The same for joints in a file like the truth's, at the tilt that fits best."""
+    return json.loads(_run("-c", _JOINTS, joints, truth))
+
+
 def score_part(solved: Path, truth: Path, start: float, end: float) -> dict[str, float]:
     """The same and the field cases' figures for a BVH file, from `start` to `end` in seconds."""
     with np.load(truth) as whole, tempfile.TemporaryDirectory() as scratch:

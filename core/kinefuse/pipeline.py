@@ -1,7 +1,7 @@
 """Solve a take: run the front ends for its markers and tags, calibrate its suit, and hand all to the one solver."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,10 +13,14 @@ from kinefuse.body.skeleton import DEFAULT_HEIGHT, Body
 from kinefuse.calibration.suit.procedure import StartPose
 from kinefuse.errors import KinefuseError
 from kinefuse.markers.inputs import has_markers
-from kinefuse.measurements import ChannelSamples, FingerSamples, PoseSamples
+from kinefuse.measurements import ChannelSamples, FingerSamples, Keypoints, PoseSamples
 from kinefuse.posing.face_and_fingers import FaceTrack, standing, with_face_and_fingers
 from kinefuse.progress import Progress, unheard
 from kinefuse.solver import diagnosis
+from kinefuse.solver.cameras.casting import casts_in, performers_own
+from kinefuse.solver.cameras.remarks import guessed_spans, remarks
+from kinefuse.solver.cameras.views import View
+from kinefuse.solver.filmed import replayed_with, smoothed_with
 from kinefuse.solver.options import WHOLE_BODY, Method
 from kinefuse.solver.plain import tilts_from_plain
 from kinefuse.solver.quality import Quality, assess
@@ -40,6 +44,8 @@ class Solution:
     warnings: tuple[str, ...]  # what the user should know about the take or the result
     quality: Quality
     systems: tuple[SystemStatus, ...] = ()  # where there is more than a suit
+    views: tuple[View, ...] = ()  # the performer in each camera that was used, and where that stood
+    guessed: Mapping[str, list[tuple[float, float]]] = field(default_factory=dict)  # when cameras alone missed a part
 
 
 def solve(
@@ -54,12 +60,14 @@ def solve(
     pose: str | None = None,
     pose_time: float | None = None,
     in_place: bool = False,
+    person: int | None = None,
 ) -> Solution:
     """Solve `take`. `live` gives what the preview showed.
 
     `height`, `lengths` (both in metres) and `flat_floor` override the take's own. `progress` is called often with
     the share that is done, and cancels the work by raising an exception. `pose` and `pose_time` name the pose that
-    the suit is calibrated from, and when it is held. `in_place` takes out the travel, as for a treadmill.
+    the suit is calibrated from, and when it is held. `in_place` takes out the travel, as for a treadmill. `person` is
+    the performer's number among the people in the first video.
     """
     method, start = (
         Method(filter, take.flat_floor if flat_floor is None else flat_floor, in_place),
@@ -83,18 +91,22 @@ def solve(
     # A marker system is calibrated on the floor, so its tilt need not be guessed from the performer.
     arrangement = replace(arrangement, traits={MARKERS: Traits(level=True), **arrangement.traits})
     warnings = list(take.warnings)
-    if poses and method.filter != WHOLE_BODY:
+    casts = casts_in(take.observations, take.setups)
+    if (poses or casts) and method.filter != WHOLE_BODY:
         warnings.append(f"Only the body filter can take in other systems, so it is used in place of {filter}.")
         method = replace(method, filter=WHOLE_BODY)
     suit = prepared(take, body, start, live=live) if take.measurements else None
     ticks = suit.ticks if suit else silence(np.arange(-1, max(tick_count(take.end), 1) + 1) / RATE)
     given = body if suit or take.height is not None else None
     recording = Recording(ticks, suit.calibration if suit else None, poses, arrangement, given, method)
-    solved = (
-        replayed(recording, progress)
-        if live
-        else smoothed_whole(recording, progress, height_known=take.height is not None)
-    )
+    if live:
+        solved = replayed_with(recording, casts, person, progress) if casts else replayed(recording, progress)
+    elif casts:
+        solved = smoothed_with(recording, casts, person, progress, height_known=take.height is not None)
+    else:
+        solved = smoothed_whole(recording, progress, height_known=take.height is not None)
+    if solved.motion is None and any(isinstance(samples, Keypoints) for samples in take.observations):
+        raise KinefuseError("No whole person is seen for long enough. Film the whole body, in good light.")
     if solved.motion is None:
         sources = ", ".join(samples.source for samples in take.observations[:5])
         markers = [one.sensor for one in poses if one.system == MARKERS]
@@ -105,12 +117,18 @@ def solve(
         )
     quality = assess(ticks, solved.solver) if solved.solver else Quality()
     warnings += _remarks(solved, suit, quality)
-    if suit and take.height is None:
+    alone = not (suit or solved.systems)
+    warnings += remarks(casts, solved.views, solved.motion, alone=alone, chosen=person is not None)
+    guessed = guessed_spans(solved.views, solved.motion) if alone and solved.views else {}
+    if (suit or (casts and alone)) and take.height is None:
         warnings.append(
             f"The take gives no height, so {solved.motion.body.height} m is assumed. Set it for true proportions."
         )
     progress(1.0)
-    return Solution(_dressed(solved.motion, take, live), tuple(dict.fromkeys(warnings)), quality, solved.systems)
+    motion = _dressed(
+        solved.motion, replace(take, observations=performers_own(take.observations, solved.views, causal=live)), live
+    )
+    return Solution(motion, tuple(dict.fromkeys(warnings)), quality, solved.systems, solved.views, guessed)
 
 
 def _dressed(motion: Motion, take: Take, live: bool) -> Motion:
@@ -122,6 +140,7 @@ def _dressed(motion: Motion, take: Take, live: bool) -> Motion:
 def _remarks(solved: SolvedRecording, suit: Suit | None, quality: Quality) -> Iterator[str]:
     """What spoils the result comes before what was made up for."""
     solver = solved.solver
+    yield from solved.remarks
     if suit and solver:
         yield from (*suit.warnings, *solver.remarks, *diagnosis.faults(quality, misplaced=suit.misplaced))
         if solver.filter and solver.smoothed and not suit.misplaced:

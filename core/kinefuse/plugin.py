@@ -47,6 +47,7 @@ class Plug:
     clock = staticmethod(time.perf_counter)  # the time base of all samples
     sockets: Sequence[socket.socket] = ()  # data on one of these ends the capture's wait, which is 10 ms at most
     borrowed: Collection[str] = ()  # trackers that it needs, which are then accepted and recorded with no body part
+    setups_changed = False  # it sets this to have its `setups` read before its next samples are taken in
 
     def poll(self, accepted: Container[str]) -> Sequence[Samples]:
         """What has arrived. A tracker's samples count only once it is among the `accepted` devices."""

@@ -18,6 +18,7 @@ from kinefuse.solver.faults import Fault
 from kinefuse.solver.parameters import Parameters
 from kinefuse.solver.quality import Quality
 from kinefuse.solver.uncertainty import UNKNOWN
+from kinefuse.vision.camera import pose_to_json
 
 LISTED = 3  # incidents of a kind whose times the text gives
 FULL_DOUBT = 20  # degrees
@@ -52,6 +53,16 @@ def summary(solution: Solution) -> dict[str, Any]:
             name: spans(motion.time, values > PLANTED, FLICKER)
             for name, values in zip(motion.contact_names, motion.contacts.T, strict=True)
         },
+        "cameras": {
+            view.footage.label: {
+                "person": view.person,
+                "start": round(-view.camera.delay, 3) + 0.0,
+                "focal": round(view.camera.focal[0], 1),
+                **pose_to_json(view.camera.rotation, view.camera.position),
+            }
+            for view in solution.views
+        },
+        "guessed": dict(solution.guessed),
         "warnings": solution.warnings,
     }
 
@@ -66,7 +77,7 @@ def _uncertainties(quality: Quality) -> dict[str, Array]:
 
 
 def as_text(solution: Solution) -> str:
-    """A line for each tracker."""
+    """A line for each tracker, each camera, and each part that the cameras missed."""
     lines = []
     for segment in solution.quality.segments:
         faults = []
@@ -76,6 +87,11 @@ def as_text(solution: Solution) -> str:
                 more = f" and {len(incidents) - LISTED} more" if len(incidents) > LISTED else ""
                 faults.append(f"{fault} at {times}{more}")
         lines.append(f"{segment:16} {'; '.join(faults) or 'good'}")
+    for view in solution.views:
+        lines.append(f"{view.footage.label:16} person {view.person}, from {_when(*view.span)}")
+    lines += [
+        f"Guessed: {part} at {', '.join(_when(*one) for one in found)}" for part, found in solution.guessed.items()
+    ]
     return "\n".join(lines)
 
 
@@ -119,6 +135,11 @@ def write_page(solution: Solution, title: str, path: Path) -> None:
         "<h2>Faults</h2>",
         *([*key, faults.svg()] if found else ["<p>None.</p>"]),
     ]
+    if solution.guessed:
+        guessed = Timeline(start, figures["seconds"])
+        for part, gaps in solution.guessed.items():
+            guessed.bars(part, ((*gap, "#d55e00", _when(*gap)) for gap in gaps))
+        parts += ["<h2>Guessed</h2><p>When no camera showed a part clearly.</p>", guessed.svg()]
     if len(quality.uncertainty):
         parts += [
             "<h2>Uncertainty</h2><p>By how much each bone's direction may be off, as one standard deviation, from "

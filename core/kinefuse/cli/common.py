@@ -117,6 +117,8 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--live", action="store_true", help="give what the live preview would have shown")
     add_performer(parser)
     parser.add_argument("--pose-time", type=float, metavar="SECONDS", help="when that pose is held (default: first)")
+    note = "who performs, where the first video shows several people (default: the most prominent one)"
+    parser.add_argument("--person", type=between(1, 99, int), metavar="NUMBER", help=note)
     parser.add_argument(
         "--filter",
         choices=FILTER_NAMES,
@@ -156,6 +158,7 @@ def solved(take: Take, arguments: argparse.Namespace) -> Solution:
             pose=arguments.pose,
             pose_time=arguments.pose_time,
             in_place=arguments.in_place,
+            person=arguments.person,
         )
 
 

@@ -80,6 +80,8 @@ def run(arguments: argparse.Namespace) -> None:
         for number, (kind, options) in enumerate(arguments.plug, 1):
             size = {"height": body.height, "lengths": body.lengths} if kind == "vmc" else {}
             client.plug(f"{kind} {number}", kind, **size | options)
+        if arguments.no_suit and "webcam" in dict(arguments.plug):
+            client.resize(body)
         for kind, options in {"slimevr": {"host": arguments.host}, "slimevr-dongle": {}}.items():
             try:
                 if arguments.port and not (arguments.no_suit or arguments.no_slimevr or kind in dict(arguments.plug)):

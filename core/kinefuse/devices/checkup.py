@@ -24,7 +24,8 @@ from kinefuse.sources.systems import mocopi, mvn, osc_joints
 from kinefuse.sources.trackers import protocol, slimevr_packets, text_udp
 from kinefuse.vision.feeds import devices
 from kinefuse.vision.feeds.webcam import forbidden
-from kinefuse.vision.libraries import opencv, realsense
+from kinefuse.vision.libraries import litert, opencv, realsense
+from kinefuse.vision.people import models
 
 _LIBRARIES = {
     "numpy": "numpy",
@@ -135,9 +136,17 @@ def _serial_ports() -> Iterator[Check]:
             yield Check(port.name, Grade.FAULT, f"may not be opened. {serial_port.NO_PERMISSION}")
 
 
+def _networks() -> str:
+    litert()
+    for file in models.FILES:
+        models.content_of(file)
+    return f"the networks are in {models.require(models.FULL)[0].parent}"
+
+
 def _cameras() -> Iterator[Check]:
     yield (library := _tried("OpenCV", lambda: opencv().__version__, Grade.NOTE))
     yield _tried("RealSense", lambda: f"{realsense().__name__} loads", Grade.NOTE)
+    yield _tried("video", _networks, Grade.NOTE)
     if library.state is not Grade.GOOD:
         return
     if not (found := devices()):

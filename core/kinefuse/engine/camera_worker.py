@@ -1,4 +1,4 @@
-"""Have a process search one camera's pictures for tags.
+"""Have a process search one camera's pictures for tags, or for a person.
 
 A driver that hangs or crashes then takes nothing else with it.
 """
@@ -13,14 +13,23 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from kinefuse.body.skeleton import SIDES
 from kinefuse.engine.child_process import Child, listen, yield_to_capture
 from kinefuse.errors import KinefuseError
+from kinefuse.measurements import FingerSamples, Keypoints, Samples
 from kinefuse.vision.detection import Spotter
 from kinefuse.vision.feeds import is_device, open_feed
+from kinefuse.vision.feeds.frames import Frame
 from kinefuse.vision.feeds.newest import Newest
 from kinefuse.vision.libraries import opencv
+from kinefuse.vision.people.footage import network_threads, person_source
+from kinefuse.vision.people.hands import FINGER_NOISE
+from kinefuse.vision.people.keypoints import CONFIDENCE, PIXEL, SEEN
+from kinefuse.vision.people.tracker import PeopleTracker
 from kinefuse.vision.preview import Preview
-from kinefuse.vision.setup import setup_from_json
+from kinefuse.vision.setup import Setup, setup_from_json
 
 RETRY = 1.0  # s between attempts to open a camera
 CRASHED = "The camera's process has ended; the console may say why."
@@ -55,25 +64,63 @@ class Worker:
             self._answers.append(answer)
 
 
+def _for_tags(setup: Setup, name: str, preview: Preview | None) -> Callable[[Frame], dict[str, Any]]:
+    spotter = Spotter(setup, name)
+
+    def search(frame: Frame) -> dict[str, Any]:
+        rows = {samples.source: samples.values[0].tolist() for samples in spotter.spot(frame)}
+        if preview:
+            preview.show(frame, spotter.found, spotter.blobs)
+        return {"rows": rows, "warning": spotter.warning}
+
+    return search
+
+
+def _for_a_person(name: str, preview: Preview | None) -> Callable[[Frame], dict[str, Any]]:
+    tracker, source = PeopleTracker(network_threads(), live=True), person_source(name, 1)
+
+    def search(frame: Frame) -> dict[str, Any]:
+        found, spots, now = list[Samples](), np.empty((0, 2)), np.array([frame.time])
+        for person in tracker.see(frame):
+            points = person.latest.points
+            found.append(Keypoints(source, now, points.reshape(1, -1)))
+            found += [
+                FingerSamples.of(source, SIDES[side], now, own[None], FINGER_NOISE)
+                for side, own in person.fingers.items()
+            ]
+            spots = points[points[:, CONFIDENCE] > SEEN, PIXEL]
+        if preview:
+            preview.show(frame, spots=spots)
+        return {"rows": {}, "warning": None, "person": found, "size": frame.size}
+
+    return search
+
+
 def _spot(
-    send: Callable[[object], None], setup: dict[str, Any], name: str, source: str, previews: str | None, at: float
+    send: Callable[[object], None],
+    setup: dict[str, Any] | None,
+    name: str,
+    source: str,
+    previews: str | None,
+    at: float,
 ) -> None:
-    """Report each picture's sightings. A camera that fails is opened again and again. A recording starts `at`."""
-    spotter = Spotter(known := setup_from_json(setup, "The set-up"), name)
+    """Report each picture's tags, or with no `setup` its person.
+
+    A camera that fails is opened again and again. A recording starts `at`.
+    """
+    known = setup_from_json(setup, "The set-up") if setup else None
     opencv().setNumThreads(1)
     preview = Preview(Path(previews), name) if previews else None
+    search = _for_tags(known, name, preview) if known else _for_a_person(name, preview)
     yield_to_capture()
     while True:
         try:
             with (
-                open_feed(source, known.cameras[name].size) as feed,
+                open_feed(source, known.cameras[name].size if known else None) as feed,
                 contextlib.closing(iter(newest := Newest(feed, at))) as frames,
             ):
                 for frame in frames:
-                    rows = {samples.source: samples.values[0].tolist() for samples in spotter.spot(frame)}
-                    send({"time": frame.time, "rows": rows, "offered": newest.offered, "warning": spotter.warning})
-                    if preview:
-                        preview.show(frame, spotter.found, spotter.blobs)
+                    send({"time": frame.time, **search(frame), "offered": newest.offered})
             raise KinefuseError("Its recording has ended.")
         except KinefuseError as error:
             if not is_device(source):

@@ -27,20 +27,22 @@ STALE = 1.2  # s since the last picture that was searched, likewise
 HEAD_START = 1.5  # s after which recordings begin to play, all at once
 
 
-class _Camera:
+class CameraProcess:
     """One camera's process. After a crash, another is started."""
 
     def __init__(self, name: str, **order: object) -> None:
         self.name = name
         self.warning: str | None = None
+        self.size: tuple[int, int] | None = None  # of its newest picture
         self._order = order | {"name": name}
         self._worker, self._restart = Worker(**self._order), np.inf
         self._given_up = False
         self._latest = -np.inf  # the time of the newest picture: a recording that is opened again repeats earlier ones
         self._recent: deque[tuple[float, int]] = deque(maxlen=1000)  # each picture's time, and how many were offered
 
-    def poll(self, now: float) -> list[Sightings]:
-        sightings = []
+    def poll(self, now: float) -> list[Samples]:
+        """What was found in the new pictures."""
+        sightings = list[Samples]()
         for answer in self._worker.answers():
             self._given_up = "error" in answer
             self.warning = f"{self.name}: {answer['error']}" if self._given_up else answer["warning"]
@@ -53,6 +55,8 @@ class _Camera:
                 sightings += [
                     Sightings(key, time, np.array([row]), CORNER_NOISE) for key, row in answer["rows"].items()
                 ]
+                sightings += answer.get("person", ())
+                self.size = answer.get("size")
         if self._worker.ended and not self._given_up:
             self.warning, self._restart = f"{self.name}: {CRASHED}", min(self._restart, now + 2 * RETRY)
             if now >= self._restart:
@@ -75,6 +79,7 @@ class _Camera:
         return not self.warning and (stale or rates["fps"] < (1 - MAX_DROPPED) * rates["offered"])
 
     def close(self) -> None:
+        """End it."""
         self._worker.close()
 
 
@@ -104,7 +109,7 @@ class Cameras(Plug):
             "previews": previews and str(previews),
             "at": self.clock() + HEAD_START,
         }
-        self._cameras = [_Camera(name, source=source, **order) for name, source in chosen.items()]
+        self._cameras = [CameraProcess(name, source=source, **order) for name, source in chosen.items()]
 
     def poll(self, accepted: Container[str]) -> Sequence[Samples]:
         """The sightings that have arrived."""

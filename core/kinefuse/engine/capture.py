@@ -29,9 +29,10 @@ from kinefuse.errors import KinefuseError
 from kinefuse.files import require_writable
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import Z, about, heading
-from kinefuse.measurements import ImuSamples, OrientationSamples, PoseSamples, Samples
+from kinefuse.measurements import ImuSamples, Keypoints, OrientationSamples, PoseSamples, Samples
 from kinefuse.plugin import SILENT_AFTER, require_choice
 from kinefuse.solver import diagnosis
+from kinefuse.solver.cameras.casting import view_of
 from kinefuse.solver.live_body import LiveBody
 from kinefuse.solver.options import FALLBACK, WHOLE_BODY, Method
 from kinefuse.solver.solver import Solver
@@ -40,6 +41,7 @@ from kinefuse.takes.mcap_file import TakeWriter, refuse_existing
 from kinefuse.takes.slate import Slate, neutral_setups
 from kinefuse.takes.take import MAX_SECONDS, Take
 from kinefuse.timing.resampling import MAX_GAP, Synchronizer, Ticks
+from kinefuse.vision.people.footage import Footage, footage_in
 
 SOLVED_TOGETHER = 2  # ticks, which is one packet's worth. They cost little more than one.
 FLUSH_INTERVAL = 0.25  # s; a crash loses what came after the last flush
@@ -60,6 +62,7 @@ class Capture:
         self.error: str | None = None
         self.systems, self.face, self.slating = LiveSystems(), LiveFace(), LiveSlate()
         self._setups: dict[str, Any] = {}
+        self._footage: dict[str, Footage] = {}
         self._now, self._observed, self._heard = 0.0, -np.inf, -np.inf  # now; when a system and a tracker last sent
         self._synchronizer = Synchronizer({}, 0)
         self._recent: deque[Samples] = deque()
@@ -148,7 +151,7 @@ class Capture:
 
     def describe(self, setups: Mapping[str, Any]) -> None:
         """Take in the plugs' setups."""
-        self._setups = dict(setups)
+        self._setups, self._footage = dict(setups), footage_in(setups)
         self.systems.describe(setups.get(SETUP, {}))
 
     def arrange(self, arrangement: Mapping[str, Any]) -> None:
@@ -209,6 +212,10 @@ class Capture:
             self._method = Method(WHOLE_BODY, flat_floor, in_place)
             self._posing, self.error = (Body(height, lengths or {}), self._after(countdown)), None
             return
+        if not self.placement and self._footage:  # a webcam needs no pose, and is only placed anew
+            self._method, self.error = Method(WHOLE_BODY, flat_floor, in_place), None
+            self._begin(None, Body(height, lengths or {}))
+            return
         if not self.placement:
             raise KinefuseError("There is no tracker to calibrate. Accept one and set its body part.")
         self._calibrating = LiveCalibration(
@@ -225,6 +232,12 @@ class Capture:
             raise KinefuseError("The trackers are not calibrated yet. Calibrate the whole suit first.")
         reposed(self._solver.calibration_now(), segment)  # refuses a tracker that has no calibration
         self._reposing, self.error = (segment, self._after(countdown)), None
+
+    def resize(self, height: float, lengths: Mapping[str, float]) -> None:
+        """Say how large a performer is who wears no suit. A suit's calibration has its own say."""
+        self._refuse_while_recording()
+        if (body := Body(height, lengths)) != self._live.given and not self._solver:
+            self._begin(None, body)
 
     def reset(self, facing: bool, position: bool) -> None:
         """Make the way that the performer faces forward, or the place where they stand the origin."""
@@ -285,6 +298,8 @@ class Capture:
                         self._calibrating.hear(samples)
                 elif isinstance(samples, PoseSamples) and samples.system != SUIT:
                     self.systems.graph.add(samples, now)
+                elif isinstance(samples, Keypoints) and samples.camera in self._footage:
+                    self._live.cameras.add(view_of(self._footage[samples.camera], samples, None))
                 if samples.source in self.placement:
                     self._heard = now
                 else:
@@ -319,7 +334,9 @@ class Capture:
             if self._reposing and self._now >= self._reposing[1] and self.pose:
                 self._begin(reposed(solver.calibration_now(), self._reposing[0]), solver.body, solver.method)
                 self.verdicts[self._reposing[0]], self._reposing, at = Verdict.GOOD, None, self.pose.root[0]
-        elif self._live.fusion.systems and self._now - self._ticked > MAX_GAP:  # other systems carry the body on
+        elif (
+            self._live.fusion.systems or self._live.cameras.segments
+        ) and self._now - self._ticked > MAX_GAP:  # other systems carry the body on
             ticks = self._synchronizer.until(self._now - LEAD_IN)
         if ticks and (motion := self._live.advance(ticks, hurry=True)):
             self._show(motion[-1:], at)

@@ -121,6 +121,10 @@ class CaptureClient:
         """Take one tracker's mounting anew from an N-pose, after `countdown` seconds."""
         self._call(capture, "recalibrate", segment=segment, countdown=countdown)
 
+    def resize(self, body: Body, capture: str = MAIN) -> None:
+        """Say how large a performer is who wears no suit, and so is never calibrated."""
+        self._call(capture, "resize", height=body.height, lengths=dict(body.lengths))
+
     def reset(self, capture: str = MAIN, *, facing: bool, position: bool) -> None:
         """Make the way that the performer faces forward, or the place where they stand the origin."""
         self._call(capture, "reset", facing=facing, position=position)

@@ -27,6 +27,7 @@ CAPTURE_COMMANDS = (
     "place",
     "calibrate",
     "recalibrate",
+    "resize",
     "reset",
     "record",
     "stop",
@@ -64,6 +65,8 @@ class Studio:
         for name, (plug, capture) in list(self._plugs.items()):
             with self._guarded(name):
                 share(plug.poll(owners), capture)
+        if any(plug.setups_changed for plug, _ in self._plugs.values()):
+            self._describe()
         now = Plug.clock()
         for name, (plug, capture) in list(self._plugs.items()):
             with self._guarded(name):
@@ -146,6 +149,7 @@ class Studio:
         """Hand each capture its plugs' setups. Where two plugs give the same one, their entries are merged."""
         for plug, capture in self._plugs.values():
             self._setups[capture] = _merged(self._setups[capture], dict(plug.setups()))
+            plug.setups_changed = False
         for capture, setups in self._setups.items():
             capture.describe(setups)
 

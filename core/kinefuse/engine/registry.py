@@ -25,6 +25,7 @@ KINDS = {
     "face": "sources.face.live_link:FaceSource",
     "vmc-out": "outputs.vmc:VmcOutput",
     "vrchat-out": "outputs.vrchat:VrchatOutput",
+    "webcam": "engine.webcam:WebcamPerson",
     "cameras": "engine.cameras:Cameras",
 }
 

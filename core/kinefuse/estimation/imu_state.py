@@ -17,6 +17,7 @@ ACCEL_BIAS = slice(15, 18)
 ACCEL_SCALE = slice(18, 21)
 ACCEL_LAG = slice(21, 22)  # s by which the accelerometer's samples are older than the gyro's
 DELAY = ACCEL_LAG  # in the block of a system's frame: s by which its stamps are late
+ZOOM = slice(12, 13)  # in the block of a camera: the logarithm of its focal length over the one it started with
 MOUNT = slice(22, 25)  # its error is a small turn in the segment's axes
 LEVER_ARM = slice(25, 28)  # from the segment's pivot to the sensor, in the sensor's axes
 BONE_VECTOR = slice(28, 31)  # from the parent's pivot to this one, in the axes of the parent's sensor

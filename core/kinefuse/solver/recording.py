@@ -19,16 +19,19 @@ from kinefuse.geometry.poses import Pose
 from kinefuse.measurements import PoseSamples
 from kinefuse.posing.treadmill import Treadmill
 from kinefuse.progress import Progress
+from kinefuse.solver.cameras.offline import OfflineCameras
+from kinefuse.solver.cameras.views import View
 from kinefuse.solver.live_body import LiveBody, placed
 from kinefuse.solver.options import Method
 from kinefuse.solver.parameters import DEFAULTS, Parameters
 from kinefuse.solver.solver import Solver
 from kinefuse.solver.systems.fused import FusedSystem
+from kinefuse.solver.systems.observer import Observer
 from kinefuse.solver.systems.offline import OfflineFusion
 from kinefuse.solver.systems.sizing import sized
 from kinefuse.solver.systems.skeletons import bend_toes, playable, posed_by
 from kinefuse.sources.systems.traits import SUIT
-from kinefuse.timing.resampling import Ticks, tick_count
+from kinefuse.timing.resampling import Ticks
 
 CHUNK = 10  # ticks that arrive at once in a replay
 JITTER = 0.12  # s; what is faster does not count against a contact
@@ -46,6 +49,7 @@ class Recording:
     body: Body | None  # if the user has given a size
     method: Method
     parameters: Parameters = DEFAULTS
+    views: Sequence[View] = ()  # for a replay: the performer in each camera
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +61,25 @@ class SolvedRecording:
     graph: AlignmentGraph
     systems: tuple[SystemStatus, ...]  # at its end
     bumped: Collection[str] = ()  # the systems whose frames had to start again
+    views: tuple[View, ...] = ()  # of the cameras that were used, which stand in the motion's world
+    remarks: tuple[str, ...] = ()
 
 
 def replayed(recording: Recording, progress: Progress) -> SolvedRecording:
     """What the preview would have shown."""
     live, parts = _first_pass(recording, progress, posing=True)
     motion = joined(parts) if parts else None
-    if motion and (late := tick_count(motion.time[0] - recording.ticks.time[0])) and not recording.calibration:
-        held = np.maximum(np.arange(len(motion) + late) - late, 0)  # it starts with the first pose that there is
-        motion = replace(motion[held], time=recording.ticks.time[: len(held)])
-    return replace(_finished(recording, motion, live.solver, live.graph), bumped=_bumped(live.fusion.systems.values()))
+    if motion and not recording.calibration:  # it starts with the first pose that there is, and holds it in any gap
+        held = np.maximum(motion.time.searchsorted(recording.ticks.time + 1e-9) - 1, 0)
+        motion = replace(motion[held], time=recording.ticks.time)
+    views = tuple(view.moved(live.shown_from_world) for view in live.cameras.views)
+    finished = _finished(recording, motion, live.solver, live.graph)
+    return replace(finished, bumped=_bumped(live.fusion.systems.values()), views=views)
 
 
-def smoothed_whole(recording: Recording, progress: Progress, *, height_known: bool) -> SolvedRecording:
+def smoothed_whole(
+    recording: Recording, progress: Progress, *, height_known: bool, cameras: OfflineCameras | None = None
+) -> SolvedRecording:
     """The best that all of it gives."""
     calibration, method, ticks = recording.calibration, recording.method, recording.ticks
     share = 0.0 if not recording.poses else FIRST_PASS if calibration else 0.15
@@ -85,14 +95,15 @@ def smoothed_whole(recording: Recording, progress: Progress, *, height_known: bo
         if len(systems) == 1:
             first.epochs = [(0.0, floor @ Pose(position=first.origin))]
         world = lead.epochs[0][1] @ Pose(position=-lead.origin)
-        if len(systems) == 1 and playable(first.system):
+        if len(systems) == 1 and playable(first.system) and not cameras:
             motion = posed_by(first.system, world, body, ticks.time[1:], causal=False)
             return _finished(recording, Treadmill().apply(motion) if method.in_place else motion, None, graph)
         start = posed_by(
             lead.system, world, body, np.maximum(ticks.time[:1], lead.system.centre.all().time[0]), causal=False
         )
     priority = recording.arrangement.traits_of(SUIT).priority
-    observers = [OfflineFusion(systems, float(ticks.time[1]), priority, recording.parameters)] if systems else []
+    observers: list[Observer] = [cameras] if cameras else []
+    observers += [OfflineFusion(systems, float(ticks.time[1]), priority, recording.parameters)] if systems else []
     solver = Solver(calibration or Calibration(0.0, {}), body, method, observers, start, recording.parameters)
     motion = solver.smooth(
         ticks, lambda done: progress(share + done * (1 - share)), height_known=height_known or not calibration
@@ -104,6 +115,7 @@ def smoothed_whole(recording: Recording, progress: Progress, *, height_known: bo
     return replace(
         _finished(recording, Treadmill().apply(motion) if method.in_place else motion, solver, graph),
         bumped=_bumped(systems),
+        views=tuple(view.moved(shown) for view in cameras.learned()) if cameras and solver.filter else (),
     )
 
 
@@ -113,9 +125,10 @@ def _first_pass(recording: Recording, progress: Progress, *, posing: bool) -> tu
     live = LiveBody(graph, calibration, recording.body, recording.method, recording.parameters)
     if calibration:
         ticks = ticks[min(ticks.index_at(calibration.time) + 1, len(ticks) - 1) :]
-    if not recording.poses:
+    if not (recording.poses or recording.views):
         return live, [motion] if (motion := live.advance(ticks, progress)) else []
     parts, handed = [], [0] * len(recording.poses)
+    shown = [0] * len(recording.views)
     for start in range(0, len(ticks), CHUNK):
         progress(start / len(ticks))
         chunk = ticks[start : start + CHUNK]
@@ -124,6 +137,11 @@ def _first_pass(recording: Recording, progress: Progress, *, posing: bool) -> tu
             if (stop := int(samples.time.searchsorted(now + 1e-9))) > handed[index]:
                 graph.add(samples.select(slice(handed[index], stop)))
                 handed[index] = stop
+        for index, view in enumerate(recording.views):
+            until = now + live.cameras.ahead(view.footage.name) + 1e-9
+            if (stop := int(view.keypoints.time.searchsorted(until))) > shown[index]:
+                live.cameras.add(replace(view, keypoints=view.keypoints.select(slice(shown[index], stop))))
+                shown[index] = stop
         if (posing or calibration) and (motion := live.advance(chunk)) and posing:
             parts.append(motion)
         while graph.work(now):

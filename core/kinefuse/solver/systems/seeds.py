@@ -83,6 +83,12 @@ class Drift:
         return list(columns)
 
 
+def strayed_in(seconds: float) -> list[Drift]:
+    """How far a body may have strayed, beyond what the filter expects, while nothing showed it for so long."""
+    share = min(np.sqrt(seconds / 60), 1) if 0.5 < seconds < np.inf else 0
+    return [Drift(None, share * np.radians(8), share * 0.6)] if share else []
+
+
 @dataclass(frozen=True, eq=False)
 class Yielding:
     """Trackers whose segments a skeleton of higher priority shows. Their mountings give way to it."""

@@ -43,6 +43,41 @@ _NUDGE = 1e-5
 _NUDGES = from_rotvec(_NUDGE * np.eye(4, 3, -1))[:, None]
 
 
+class JointRanges:
+    """The usual angles and the ranges (joints, 3) of the joints above the segments `children`."""
+
+    def __init__(self, tree: KinematicTree, children: Array) -> None:
+        self.children, self.parents = children, tree.parents[children]
+        self.parts, joints = tree.parts[children], [INDEX[tree.segments[child]] for child in children]
+        table = np.radians([USUAL_ANGLES[part] for part in self.parts]).reshape(-1, 2, 3)
+        mirror = np.where(np.char.startswith(tree.segments, "right")[children, None], (1, -1, -1), 1)
+        self.usual, self.sigmas = table[:, 0] * mirror, table[:, 1]
+        # Across segments that are left out, their ranges add up. A wrist is too supple for its range to tell anything.
+        stretch = np.where((tree.gaps[children] > 0) | (self.parts == "hand"), 2.0, 1.0)[:, None]
+        self.lowest, self.highest = LOWEST[joints] * stretch, HIGHEST[joints] * stretch
+        for part, ends in _RANGES.items():
+            both = np.radians(ends)[:, None] * mirror[self.parts == part]
+            self.lowest[self.parts == part], self.highest[self.parts == part] = both.min(0), both.max(0)
+        self._robust = ~np.isin(self.parts, ("lower_arm", "lower_leg"))[:, None] | (X > 0)
+
+    def compare(self, poses: Array) -> tuple[Array, Array, Array, Array]:
+        """For the segments' `poses` (..., segments, 3, 3): the way to the usual angles, and that into the ranges.
+
+        Also by how much to multiply the variance of the first, and the angles' slopes by a turn of the child.
+        """
+        hips, parents = self.children == 0, poses[..., self.parents, :, :]
+        parents[..., hips, :, :] = about(Z, heading(poses[..., :1, :, :]))
+        nudges = _NUDGES.reshape(4, *[1] * (poses.ndim - 2), 3, 3)
+        angles, *nudged = joint_angles(inverse(parents) @ nudges @ poses[..., self.children, :, :])
+        slopes = np.stack([(one - angles + np.pi) % (2 * np.pi) - np.pi for one in nudged], -1) / _NUDGE
+        slopes[..., hips, :, :] = slopes[..., hips, :, :] @ (IDENTITY - np.outer(Z, Z))
+        usual, excess = self.usual - angles, np.clip(angles, self.lowest, self.highest) - angles
+        doubt = 1 + self._robust * (usual / self.sigmas) ** 2 / ROBUST
+        overhead = (self.parts == "upper_arm") & (np.hypot(angles[..., 0], angles[..., 1]) > _OVERHEAD)
+        doubt[overhead], excess[overhead] = np.inf, 0
+        return usual, excess, doubt, slopes
+
+
 class JointAngleUpdater:
     """The joints beside a segment that coasts, or whose tracker has no accelerometer."""
 
@@ -52,45 +87,29 @@ class JointAngleUpdater:
         drifting[0] = False
         self._children = children = np.flatnonzero((loose | drifting) & oriented & oriented[tree.parents])
         self._parents, self._loose, self._parameters = tree.parents[children], loose[children], parameters
-        parts, joints = tree.parts[children], [INDEX[tree.segments[child]] for child in children]
-        table = np.radians([USUAL_ANGLES[part] for part in parts]).reshape(-1, 2, 3)
-        mirror = np.where(np.char.startswith(tree.segments, "right")[children, None], (1, -1, -1), 1)
-        self._usual, self._sigmas = table[:, 0] * mirror, table[:, 1]
-        # Across segments that are left out, their ranges add up. A wrist is too supple for its range to tell anything.
-        stretch = np.where((tree.gaps[children] > 0) | (parts == "hand"), 2.0, 1.0)[:, None]
-        self._lowest, self._highest = LOWEST[joints] * stretch, HIGHEST[joints] * stretch
-        for part, ends in _RANGES.items():
-            both = np.radians(ends)[:, None] * mirror[parts == part]
-            self._lowest[parts == part], self._highest[parts == part] = both.min(0), both.max(0)
+        self._ranges = ranges = JointRanges(tree, children)
+        parts = ranges.parts
         # A straight limb's length does not change with its hinge, so one that coasts as a whole would never bend again.
         whole = coasting[children] & coasting[self._parents] & ~roles.seen[self._parents]
-        self._lowest[whole & (parts == "lower_leg"), 0] = parameters.least_bend
-        self._highest[whole & (parts == "lower_arm"), 0] = -parameters.least_bend
-        self._shoulders = parts == "upper_arm"
-        self._robust = ~np.isin(parts, ("lower_arm", "lower_leg"))[:, None] | (X > 0)
+        ranges.lowest[whole & (parts == "lower_leg"), 0] = parameters.least_bend
+        ranges.highest[whole & (parts == "lower_arm"), 0] = -parameters.least_bend
         # Under a random walk of the rate with the density q, rows with the density r leave the variance √2 q^¼ r^¾.
-        density = (2 * self._sigmas**2 / np.sqrt(2 * spin_walks(tree, parameters)[children, None])) ** (4 / 3)
+        density = (2 * ranges.sigmas**2 / np.sqrt(2 * spin_walks(tree, parameters)[children, None])) ** (4 / 3)
         # A crouch lasts, and the floor and the hinge keep a leg from going astray meanwhile.
         density[np.isin(parts, ("upper_leg", "lower_leg", "foot")), 0] *= parameters.crouch_memory
         density[parts == "upper_leg", 1] *= parameters.crouch_memory
-        self._density = np.where(self._loose[:, None], density, HABIT * self._sigmas**2)
+        self._density = np.where(self._loose[:, None], density, HABIT * ranges.sigmas**2)
 
     def linearize(self, prediction: Prediction) -> Linearization | None:
         """Up to three rows for each joint."""
         if not len(self._children):
             return None
-        poses, children, hips = prediction.poses, self._children, self._children == 0
-        parents = poses[self._parents]
-        parents[hips] = about(Z, heading(poses[0]))
-        angles, *nudged = joint_angles(inverse(parents) @ _NUDGES @ poses[children])
-        slopes = np.stack([(one - angles + np.pi) % (2 * np.pi) - np.pi for one in nudged], -1) / _NUDGE
-        slopes[hips] = slopes[hips] @ (IDENTITY - np.outer(Z, Z))
-        usual, excess = self._usual - angles, np.clip(angles, self._lowest, self._highest) - angles
-        variance = self._density / prediction.propagation.seconds
-        variance *= 1 + self._robust * (usual / self._sigmas) ** 2 / ROBUST
+        poses, children = prediction.poses, self._children
+        usual, excess, doubt, slopes = self._ranges.compare(poses)
+        variance = doubt * self._density / prediction.propagation.seconds
         beyond = (excess != 0) & self._loose[:, None]
         variance[beyond] = self._parameters.limit_sigma**2 * prediction.repeats
-        used = np.isfinite(variance) & ~(self._shoulders & (np.hypot(*angles[:, :2].T) > _OVERHEAD))[:, None]
+        used = np.isfinite(variance)
         joint, slopes = np.nonzero(used)[0], slopes[used]
         jacobian, row = np.zeros((len(joint), len(poses), SIZE)), np.arange(len(joint))
         jacobian[row, self._parents[joint], ATTITUDE] = -slopes

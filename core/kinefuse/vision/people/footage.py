@@ -1,6 +1,7 @@
 """Search a whole video for people. What a take keeps of it is their keypoints, their fingers, and a `Footage`."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
@@ -50,7 +51,7 @@ class Footage:
 
 def footage_to_json(footage: Iterable[Footage]) -> dict[str, Any]:
     """The document that a take holds as `setups["footage"]`."""
-    return {"version": VERSION, "videos": [asdict(one) for one in footage]}
+    return {"version": VERSION, "videos": {one.name: asdict(one) for one in footage}}
 
 
 def footage_in(setups: Mapping[str, Any]) -> dict[str, Footage]:
@@ -58,7 +59,7 @@ def footage_in(setups: Mapping[str, Any]) -> dict[str, Footage]:
     if SETUP not in setups:
         return {}
     with FORMAT.checking(setups[SETUP], "The take") as stored:
-        return {str(one["name"]): _restored(one) for one in stored["videos"]}
+        return {str(one["name"]): _restored(one) for one in stored["videos"].values()}
 
 
 def _restored(stored: Mapping[str, Any]) -> Footage:
@@ -75,6 +76,12 @@ def _restored(stored: Mapping[str, Any]) -> Footage:
 def person_source(camera: str, number: int) -> str:
     """The source of a person's keypoints. That of their fingers starts with it."""
     return f"{camera}/person{number}"
+
+
+def person_number(source: str) -> int:
+    """The reverse, and 1 for a source that has no number."""
+    found = re.search(r"/person([0-9]{1,3})", source)
+    return int(found[1]) if found else 1
 
 
 def network_threads() -> int:

@@ -20,7 +20,7 @@ def pairs(*names: str) -> Array:
 HIPS, SHOULDERS = pairs("hip"), pairs("shoulder")
 LIMBS = pairs("shoulder", "elbow", "wrist", "hip", "knee", "ankle")
 # The lines between keypoints (lines, 2) that make a stick figure. The first eight are the limbs' long bones.
-_LINKS = (("shoulder", "elbow"), ("elbow", "wrist"), ("hip", "knee"), ("knee", "ankle"), ("shoulder", "hip"))
+_LINKS = [("shoulder", "elbow"), ("elbow", "wrist"), ("hip", "knee"), ("knee", "ankle"), ("shoulder", "hip")]
 _LINKS += (("ankle", "heel"), ("heel", "toe"), ("wrist", "index"), ("wrist", "pinky"), ("ear", "eye"))
 LINES = np.vstack([*(pairs(*link).reshape(2, 2).T for link in _LINKS), HIPS, SHOULDERS, pairs("eye")])
 _USUAL_SPANS = np.array([0.17, 0.15, 0.24, 0.24, 0.29]).repeat(2)  # of the first lines, as shares of the height

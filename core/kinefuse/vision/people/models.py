@@ -62,10 +62,16 @@ def path_of(file: ModelFile) -> Path | None:
     return next((folder / file.name for folder in folders if (folder / file.name).is_file()), None)
 
 
+def require(*files: ModelFile) -> list[Path]:
+    """Where they are. Refuses if one is missing."""
+    if missing := [file.name for file in files if not path_of(file)]:
+        raise KinefuseError(f"Video needs the network {missing[0]}, which is not in {own_folder()}. {HOW_TO_FETCH}")
+    return [path for file in files if (path := path_of(file))]
+
+
 def content_of(file: ModelFile) -> bytes:
     """A file's bytes, checked."""
-    if not (path := path_of(file)):
-        raise KinefuseError(f"Video needs the network {file.name}, which is not in {own_folder()}. {HOW_TO_FETCH}")
+    (path,) = require(file)
     try:
         content = path.read_bytes()
     except OSError as error:

@@ -57,7 +57,7 @@ class Crop:
 
 def body_crop(hips: Array, top: Array) -> Crop:
     """What the body network wants to see, from the middle of the hips and a point above the head."""
-    return Crop.along(hips, top - hips, _BODY_MARGIN * length(top - hips))
+    return Crop.along(hips, top - hips, _BODY_MARGIN * float(length(top - hips)))
 
 
 class Network:
