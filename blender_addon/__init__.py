@@ -20,6 +20,7 @@ TOPICS = (
     "hardware",
     "systems",
     "cameras",
+    "video",
     "markers",
 )
 glTF2ImportUserExtension = ExpressionKeeper  # noqa: N816  the name under which the glTF importer looks for it

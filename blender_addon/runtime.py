@@ -18,6 +18,7 @@ from .slate.state import SlateState
 from .systems.state import SystemState
 from .takes.player import Player
 from .takes.summaries import Summaries
+from .video.state import VideoState
 
 
 class Runtime:
@@ -36,6 +37,7 @@ class Runtime:
         self.hardware = HardwareState(self.session)
         self.systems = SystemState(self.session)
         self.cameras = CameraState(self.session)
+        self.video = VideoState(self.session)
         self.surveys: dict[int, Survey] = {}  # the markers' coverage, by the scene's session_uid
         self.rig_check: tuple[object, tuple[str, bool]] | None = None  # the latest rig that was looked at, and how
         self.root_check: tuple[object, bool] | None = None  # the same for whether it lacks a root bone
@@ -47,7 +49,7 @@ class Runtime:
     def connect(self, scene: bpy.types.Scene) -> None:
         """Start the capture, and the sources and outputs that the scene asks for. One that fails spares the others."""
         self.capture.connect(scene.kinefuse)
-        for topic in (self.hardware, self.systems, self.cameras):
+        for topic in (self.hardware, self.systems, self.cameras, self.video):
             try:
                 topic.start(scene)
             except KinefuseError as error:
@@ -77,6 +79,7 @@ class Runtime:
             self.problem = str(error)
         self.systems.follow(scene)
         pictures = self.cameras.follow(scene, paused=self.job_of(CameraState.DOING) is not None)
+        pictures |= self.video.follow(scene)
         # Sensors move even while no character does.
         return pictures or bool(self.systems.sketches) or self.session.statuses != before
 
@@ -99,6 +102,7 @@ class Runtime:
         self.disconnect()
         self.jobs.close()
         self.cameras.forget_pictures()
+        self.video.forget_pictures()
         self.hardware.password, self.job = "", None
 
 

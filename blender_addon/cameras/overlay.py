@@ -32,8 +32,11 @@ def _draw() -> None:
     shown, job = state.snapshots, runtime.job_of(state.DOING)
     if job:
         update_snapshots(shown, state.previews)
-    elif not (state.details and context.scene.kinefuse_cameras.show and context.space_data.overlay.show_overlays):
-        return
+    else:
+        shown = shown if state.details and context.scene.kinefuse_cameras.show else {}
+        shown = shown | (runtime.video.snapshots if runtime.video.details else {})
+        if not (shown and context.space_data.overlay.show_overlays):
+            return
     sides = {side.type: side.width for side in context.area.regions}
     scale, across = context.preferences.system.ui_scale, int(np.ceil(np.sqrt(len(shown))))
     free = context.region.width - sides["TOOLS"] - sides["UI"]

@@ -129,7 +129,8 @@ class KinefuseCameras(Attached, bpy.types.PropertyGroup):
         self.file = rebased(self.file)
 
 
-def _devices(_form: object, _context: object, _typed: str) -> list[tuple[str, str]]:
+def found_devices(_form: object, _context: object, _typed: str) -> list[tuple[str, str]]:
+    """What a field for a camera's source offers."""
     return list(runtime.cameras.devices.items())
 
 
@@ -150,7 +151,7 @@ class KinefuseCameraForm(Attached, bpy.types.PropertyGroup):
     source: StringProperty(
         name="Source",
         default="0",
-        search=_devices,
+        search=found_devices,
         description="A webcam's number, realsense, a video, a RealSense recording, or a folder of photographs",
     )
     resolution: IntVectorProperty(

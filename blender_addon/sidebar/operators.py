@@ -43,6 +43,7 @@ class KINEFUSE_OT_edit_sources(Changing, Reporting, bpy.types.Operator):
             ("CAMERAS", "Cameras with Printed Tags", "They end a suit's drift, or move a camera or a prop"),
             ("USB", "Set Up a Tracker over USB", "Give a kinefuse tracker its firmware, its Wi-Fi and its body part"),
             ("SIMULATOR", "Marker Simulator", "Film the scene's motion with simulated cameras, to try a layout"),
+            ("WEBCAM", "Webcam", "It finds the performer with no markers, alone or beside trackers"),
         ]
     )
     remove: BoolProperty(options={"HIDDEN", "SKIP_SAVE"})
@@ -62,4 +63,6 @@ class KINEFUSE_OT_edit_sources(Changing, Reporting, bpy.types.Operator):
         elif self.change == "CAMERAS":
             cameras = context.scene.kinefuse_cameras
             cameras.listed, cameras.enabled = wanted, cameras.enabled and wanted
+        elif self.change == "WEBCAM":
+            context.scene.kinefuse_webcam.enabled = wanted
         setattr(context.window_manager.kinefuse_sidebar, name, wanted)

@@ -9,6 +9,7 @@ from ..common.widgets import Sidebar, big, paragraph
 from ..hardware import panels as hardware
 from ..runtime import runtime
 from ..systems import panels as systems
+from ..video import panels as video
 
 
 class KINEFUSE_MT_add(bpy.types.Menu):
@@ -28,6 +29,7 @@ class KINEFUSE_MT_add(bpy.types.Menu):
         trackers.operator("kinefuse.wired_tracker", text="Home-Built, on a Cable")
         left.separator(type="SPACE")
         _heading(left, "Cameras and Face", "CAMERA_DATA")
+        _once(left, "WEBCAM", there=context.scene.kinefuse_webcam.enabled)
         _once(left, "CAMERAS", there=context.scene.kinefuse_cameras.in_use)
         left.operator("kinefuse.add_source", text=SOURCES["face"].label).kind = "face"
         left.separator(type="SPACE")
@@ -80,7 +82,7 @@ class KINEFUSE_PT_sources(Sidebar, bpy.types.Panel):
 
         rows = layout.column(align=True)
         rows.enabled = not session.recording
-        for topic in (hardware, cameras, systems):
+        for topic in (hardware, video, cameras, systems):
             topic.draw_sources(context, rows)
         if runtime.problem:
             paragraph(context, layout, runtime.problem, alert=True)

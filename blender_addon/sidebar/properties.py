@@ -20,6 +20,7 @@ class KinefuseSidebar(Attached, bpy.types.PropertyGroup):
     slimevr: _unfolded()
     text: _unfolded()
     wired: _unfolded()
+    webcam: _unfolded()
     cameras: _unfolded()
     usb: BoolProperty(options={"HIDDEN"})
     simulator: BoolProperty(options={"HIDDEN"})

@@ -135,9 +135,12 @@ def _set_image(picture: bpy.types.Object, image: bpy.types.Image | None) -> None
 def _show_movie(
     scene: bpy.types.Scene, picture: bpy.types.Object, path: Path, frame: float, frames: int, rate: float
 ) -> None:
-    """Blender shows one of a movie's frames for each of the scene's, so a driver makes up for their rates."""
     _set_image(picture, bpy.data.images.load(portable(str(path)), check_existing=True))
-    user = picture.image_user
+    keep_pace(scene, picture.image_user, frame, frames, rate)
+
+
+def keep_pace(scene: bpy.types.Scene, user: bpy.types.ImageUser, frame: float, frames: int, rate: float) -> None:
+    """Blender shows one of a movie's frames for each of the scene's, so a driver makes up for their rates."""
     user.frame_start, user.frame_duration, user.use_auto_refresh = 1, 1, True
     user.driver_remove("frame_offset")
     shown = f"floor((frame - {frame:.4f}) * {rate / scene_fps(scene):.8f} + 0.5)"

@@ -1,6 +1,6 @@
 """What a .blend stores of how a take is solved, and of what that gave."""
 
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 
 from kinefuse.app import MAX_HEIGHT
 from kinefuse.app.takes import Solving
@@ -37,6 +37,12 @@ class ClipSolving:
     pose_time: FloatProperty(
         name="Pose Held At (s)", min=0, step=10, description="When that pose is held. At 0, the first time that it is"
     )
+    person: IntProperty(
+        name="Person",
+        min=0,
+        max=9,
+        description="Who performs, by the number that Show Footage draws on the first video. At 0, kinefuse chooses",
+    )
     treadmill: BoolProperty(name="Treadmill", description=TREADMILL)
 
     # What solving it last gave, and a digest of the options with which it did.
@@ -48,4 +54,4 @@ class ClipSolving:
     def solving(self) -> Solving:
         """What the user has said about it."""
         height, time = round(self.height, 4) or None, round(self.pose_time, 3) or None
-        return Solving(height, pose_named(self.start_pose), time, self.treadmill)
+        return Solving(height, pose_named(self.start_pose), time, self.treadmill, self.person or None)

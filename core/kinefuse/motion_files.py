@@ -12,9 +12,11 @@ from kinefuse.retarget.from_clip import adopt
 from kinefuse.sources.bvh import read_bvh
 from kinefuse.takes import c3d_file, read_take
 from kinefuse.takes.face_log import is_face_log
+from kinefuse.takes.logs.discovery import SETTINGS, holds_logs
 from kinefuse.takes.logs.discovery import SUFFIXES as LOG_SUFFIXES
-from kinefuse.takes.logs.discovery import holds_logs
 from kinefuse.takes.mcap_file import SUFFIX
+from kinefuse.takes.videos import videos_at
+from kinefuse.vision.feeds.recordings import is_video
 
 SCENE_SUFFIXES = (".fbx", ".glb", ".gltf")  # animations that only Blender reads
 
@@ -31,6 +33,8 @@ def is_animation(path: Path) -> bool:
 
 def recording_at(picked: Path) -> Path:
     """What a user means who picks a file in a browser: the whole recording, if the file is a part of one."""
+    if is_video(picked) and (picked.parent / SETTINGS).is_file():  # it lies in a take folder
+        return picked.parent
     if picked.is_dir() or is_face_log(picked) or picked.suffix.lower() not in (*LOG_SUFFIXES, ".toml", ".json"):
         return picked
     if segment_in(picked.parent.name) and holds_logs(picked.parent.parent):  # each sensor has a folder
@@ -56,7 +60,7 @@ def load_motion(
 
 
 def takes_in(folder: Path, also: tuple[str, ...] = ()) -> dict[str, Path]:
-    """The takes, BVH files and files with a suffix in `also`, each under a name of its own."""
+    """The takes, BVH files and files with a suffix in `also`, each under a name of its own. With none, the videos."""
     try:
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
         found = [
@@ -64,6 +68,8 @@ def takes_in(folder: Path, also: tuple[str, ...] = ()) -> dict[str, Path]:
             for path in paths
             if path.suffix.lower() in (SUFFIX, c3d_file.SUFFIX, ".bvh", *also) or (path.is_dir() and holds_logs(path))
         ]
+        # Beside other takes, a video is more likely their reference.
+        found = found or [path for path in paths if videos_at(path)]
     except OSError as error:
         raise KinefuseError(
             f"Cannot read the folder {folder}: {error.strerror}. Give the one that holds the takes."

@@ -10,7 +10,7 @@ from kinefuse.engine.messages import Phase
 from kinefuse.engine.webcam import WebcamPerson
 from kinefuse.plugin import Plug
 from kinefuse.vision.people import models
-from support import shared
+from videos import stand_in_for_a_webcam
 
 
 def wait_for(condition):
@@ -24,7 +24,7 @@ def wait_for(condition):
 def test_a_webcam_alone_moves_the_body_and_records_a_take_that_solves(tmp_path):
     with CaptureClient("127.0.0.1", 0) as client:
         client.resize(Body(1.74))
-        client.plug("webcam", "webcam", source=str(shared("data/video/phone-squat/video.mp4")))
+        client.plug("webcam", "webcam", source=str(stand_in_for_a_webcam(tmp_path)))
         wait_for(lambda: client.pose() and client.status.phase is Phase.LIVE)
         client.record(tmp_path / "a.mcap", 0)
         wait_for(lambda: client.status.phase is Phase.RECORDING)

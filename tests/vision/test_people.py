@@ -14,28 +14,15 @@ from kinefuse.cli import main
 from kinefuse.geometry.rotations import angle_between
 from kinefuse.takes.videos import with_videos
 from kinefuse.vision.feeds.frames import Frame
-from kinefuse.vision.feeds.recordings import Video
 from kinefuse.vision.people import models
 from kinefuse.vision.people.footage import footage_in
 from kinefuse.vision.people.hands import HandNetworks, crop_around, finger_rotations
 from kinefuse.vision.people.scene import MOVED, SceneWatch
 from support import shared, simulated
 from tooling.yardstick import score_video
+from videos import pictures, write_video
 
 pytestmark = pytest.mark.usefixtures("networks")
-
-
-def pictures(name, count):
-    with Video(shared(f"data/video/{name}")) as video:
-        return [frame.picture for frame, _ in zip(video, range(count), strict=False)]
-
-
-def write_video(path, frames):
-    writer = cv2.VideoWriter(str(path), cv2.VideoWriter.fourcc(*"mp4v"), 30, frames[0].shape[1::-1])
-    for frame in frames:
-        writer.write(frame)
-    writer.release()
-    return path
 
 
 def test_the_command_solves_a_real_walk_whose_header_overstates_its_frames(tmp_path, capsys):

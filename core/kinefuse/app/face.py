@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kinefuse import KinefuseError, Motion, read_take
+from kinefuse import KinefuseError, Motion
 from kinefuse.app.slate import placed_by_timecode
 from kinefuse.app.takes import Request, motion_of
 from kinefuse.arrays import Array
@@ -21,7 +21,7 @@ from kinefuse.progress import Progress
 from kinefuse.retarget.eyes import Eyes
 from kinefuse.retarget.recipe import Recipe
 from kinefuse.retarget.vrm_expressions import binds_of
-from kinefuse.takes import read_slate
+from kinefuse.takes import read_sensors, read_slate
 from kinefuse.takes.face_log import read_face_log
 from kinefuse.takes.slate import neutral_in
 from kinefuse.timing.timecode import USUAL_RATE
@@ -102,7 +102,7 @@ def played(request: Request, edit: FaceEdit, target: FaceTarget, progress: Progr
 
 
 def _recorded(motion: Motion, path: Path) -> FaceTrack:
-    take = None if is_animation(path) else read_take(path)
+    take = None if is_animation(path) else read_sensors(path)
     track = take and FaceTrack.of(take.observations, neutral_in(take.setups))
     return track or FaceTrack(motion.time, motion.channels)
 

@@ -6,11 +6,11 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from kinefuse import KinefuseError, read_take
+from kinefuse import KinefuseError
 from kinefuse.app.takes import Request, motion_of
 from kinefuse.motion_files import is_animation
 from kinefuse.progress import Progress
-from kinefuse.takes import read_slate
+from kinefuse.takes import read_sensors, read_slate
 from kinefuse.takes.mcap_file import SUFFIX
 from kinefuse.takes.media import timecode_of
 from kinefuse.takes.slate import MAX_TEXT, Slate, file_stem
@@ -80,7 +80,7 @@ def line_up(request: Request, reference: Reference, by: str, progress: Progress)
         else:
             faults.append(f"{'The take' if own else 'It'} has no timecode.")
     if by != "TIMECODE":
-        take = None if is_animation(request.path) else read_take(request.path)
+        take = None if is_animation(request.path) else read_sensors(request.path)
         claps = claps_in_take(motion, {take.placement[one.source]: one for one in take.measurements} if take else {})
         if reference.claps is None or not len(reference.claps.time):
             faults.append("No clap is heard in it.")

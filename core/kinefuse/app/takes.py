@@ -3,10 +3,11 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from kinefuse import KinefuseError, Motion, Solution, UnassignedError, read_take, solve, write_take
+from kinefuse import KinefuseError, Motion, Solution, Take, UnassignedError, read_take, solve, write_take
 from kinefuse.app.cache import cached
 from kinefuse.body.clip import Clip
 from kinefuse.body.editing import mirrored
@@ -14,7 +15,7 @@ from kinefuse.body.splices import bridged, replaced
 from kinefuse.calibration.suit.assignment import NO_PART
 from kinefuse.files import require_writable, same_file
 from kinefuse.motion_files import SCENE_SUFFIXES, is_animation, is_bvh, load_motion, recording_at, takes_in
-from kinefuse.progress import Progress
+from kinefuse.progress import Progress, part
 from kinefuse.report import write_page
 from kinefuse.retarget.from_clip import adopt
 from kinefuse.sources.bvh import read_bvh
@@ -24,7 +25,11 @@ from kinefuse.takes.logs.discovery import SETTINGS
 from kinefuse.takes.logs.discovery import SUFFIXES as LOG_SUFFIXES
 from kinefuse.takes.logs.hints import ACCEL_UNITS, GYRO_UNITS, MAX_RATE, TIME_UNITS
 from kinefuse.takes.mcap_file import SUFFIX
+from kinefuse.takes.videos import videos_at
 from kinefuse.vision.feeds.recordings import is_video
+from kinefuse.vision.people import models
+
+READING = 0.9  # of the work, where there are videos to search
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class Solving:
     pose: str | None = None
     pose_time: float | None = None
     in_place: bool = False
+    person: int | None = None
     usual_height: float | None = None  # for a take that has none
 
 
@@ -62,15 +68,32 @@ class Request:
     repairs: tuple[tuple[Repair, "Request | None"], ...] = field(default=(), compare=False)  # each with its other take
 
 
+def is_filmed(path: Path) -> bool:
+    """Whether a recording is a video, or a folder with some."""
+    try:
+        return bool(videos_at(path))
+    except OSError:
+        return False
+
+
+def take_of(request: Request, progress: Progress) -> Take:
+    """The people in a video are kept in the cache too, so that another height or person needs no second search."""
+    read = partial(read_take, request.path, progress=progress)
+    if not is_filmed(request.path):
+        return read()
+    return cached(request.cache, request.path, ("people", models.path_of(models.HEAVY) is None), read)
+
+
 def solution_of(request: Request, progress: Progress) -> Solution:
     """From the cache, or else solved and put there."""
     options: dict[str, Any] = {"flat_floor": None if request.flat_floor else False, **asdict(request.solving)}
 
     def compute() -> Solution:
-        take, given = read_take(request.path), dict(options)
+        share = READING if is_filmed(request.path) else 0
+        take, given = take_of(request, part(progress, 0, share)), dict(options)
         usual = given.pop("usual_height")
         given["height"] = given["height"] or take.height or usual
-        return solve(take, progress=progress, **given)
+        return solve(take, progress=part(progress, share, 1), **given)
 
     return cached(request.cache, request.path, options, compute, again=request.again)
 

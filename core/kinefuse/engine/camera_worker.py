@@ -21,7 +21,7 @@ from kinefuse.errors import KinefuseError
 from kinefuse.measurements import FingerSamples, Keypoints, Samples
 from kinefuse.vision.detection import Spotter
 from kinefuse.vision.feeds import is_device, open_feed
-from kinefuse.vision.feeds.frames import Frame
+from kinefuse.vision.feeds.frames import Frame, clock
 from kinefuse.vision.feeds.newest import Newest
 from kinefuse.vision.libraries import opencv
 from kinefuse.vision.people.footage import network_threads, person_source
@@ -112,6 +112,7 @@ def _spot(
     opencv().setNumThreads(1)
     preview = Preview(Path(previews), name) if previews else None
     search = _for_tags(known, name, preview) if known else _for_a_person(name, preview)
+    at = at if known else max(at, clock())  # loading the networks takes a while
     yield_to_capture()
     while True:
         try:

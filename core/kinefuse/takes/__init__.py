@@ -48,6 +48,11 @@ def read_take(path: str | os.PathLike[str], *, progress: Progress = unheard, **h
         ) from error
 
 
+def read_sensors(path: Path) -> Take:
+    """A take without the people in its videos, whose search takes long. It may be empty."""
+    return read_folder(path, {}, None) if path.is_dir() else Take((), {}) if is_video(path) else read_take(path)
+
+
 def read_slate(path: Path) -> Slate:
     """A take's slate, without the cost of its samples. It is empty for a file of any other kind."""
     try:

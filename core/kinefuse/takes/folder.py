@@ -37,8 +37,11 @@ SETUP_FORMAT = Format("set-up", "Copy it again, or remove it.")  # each is check
 _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # no file can be called so on Windows
 
 
-def read_folder(folder: Path, given: Mapping[str, Any], progress: Progress = unheard) -> Take:
-    """Read a take folder, or any folder of logs or videos. The `given` hints override those in its settings."""
+def read_folder(folder: Path, given: Mapping[str, Any], progress: Progress | None = unheard) -> Take:
+    """Read a take folder, or any folder of logs or videos. The `given` hints override those in its settings.
+
+    With no `progress`, the videos are not searched.
+    """
     about, noises, stored = _settings(folder / SETTINGS)
     assigned = {"assign": {**stored["assign"], **given["assign"]}} if "assign" in stored and "assign" in given else {}
     observed = [_observed(path, folder / OBSERVATIONS) for path in _files(folder / OBSERVATIONS, "**/*", ".csv")]
@@ -70,7 +73,7 @@ def read_folder(folder: Path, given: Mapping[str, Any], progress: Progress = unh
     if calibration is None and observed and (start := take.start) > MAX_LEAD:
         take = replace(take, measurements=tuple(samples.shifted(-start) for samples in take.measurements))
         take = replace(take, observations=tuple(samples.shifted(-start) for samples in take.observations))
-    return with_videos(take, videos, progress)
+    return with_videos(take, videos, progress) if progress else take
 
 
 def read_folder_setups(folder: Path) -> dict[str, Any]:
