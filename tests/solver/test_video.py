@@ -19,7 +19,7 @@ from kinefuse.solver.cameras.sides import unswapped
 from kinefuse.solver.cameras.views import View
 from kinefuse.solver.updaters.pixel import DELAY, SIZE_OF_CAMERA, by_camera, reprojection
 from kinefuse.vision.camera import cameras_to_json
-from kinefuse.vision.people.keypoints import CONFIDENCE, PIXEL, swapped
+from kinefuse.vision.people.keypoints import CONFIDENCE, PIXEL, is_phantom, swapped
 from support import performance, seeds
 from tooling.simulation.keypoints import KeypointFaults, camera_for, keypoints_from, with_keypoints
 from tooling.trials.suit_and_keypoints import misses
@@ -154,6 +154,18 @@ def test_the_person_is_picked_and_only_their_fingers_are_used():
         solve(take, person=3)
 
 
+def unsure(seen):
+    def doubt(points, _):
+        points[..., CONFIDENCE] = 0.6
+
+    return edited(seen, doubt)
+
+
+def test_what_is_unsure_and_never_moves_is_no_person():
+    standing, walking = filmed(part(0, 2)), filmed(part(5, 8))
+    assert [is_phantom(one[1].points) for one in (unsure(standing), standing, unsure(walking))] == [True, False, False]
+
+
 def below_the_knees_cut_off(seen):
     footage, keypoints = seen
     edge = int(np.median(keypoints.pixels[:, 17:19, 1]))
@@ -172,6 +184,7 @@ def below_the_knees_cut_off(seen):
             "a has a cut at 0.5 s, so only its longest shot is used",
         ),
         (lambda seen: (replace(seen[0], moved=0.8), seen[1]), "The camera of a moves at 0.8 s"),
+        (unsure, "The performer is hard to make out in a"),
         (below_the_knees_cut_off, "feet are out of the picture from 0.0 to"),
     ],
 )

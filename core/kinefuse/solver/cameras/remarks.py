@@ -10,7 +10,7 @@ from kinefuse.geometry.rotations import length
 from kinefuse.solver.cameras.casting import Cast
 from kinefuse.solver.cameras.landmarks import keypoints_of
 from kinefuse.solver.cameras.views import View
-from kinefuse.vision.people.keypoints import CONFIDENCE, LIMBS, PIXEL, SEEN, apparent_height, pairs
+from kinefuse.vision.people.keypoints import CONFIDENCE, LIMBS, PIXEL, SEEN, SURE, apparent_height, pairs, sureness
 
 BODY = "the whole body"
 SHORTEST = 0.4  # s; a shorter gap is bridged well
@@ -93,6 +93,11 @@ def _about(view: View, *, alone: bool) -> Iterator[str]:
         yield (
             f"The camera of {footage.label} moves at {footage.moved:.1f} s. "
             f"From there on {spoiled}. Stand it on something firm."
+        )
+    if sureness(view.keypoints.points) < SURE:
+        yield (
+            f"The performer is hard to make out in {footage.label}, so the result may be wrong. "
+            "Film them in more light, and against a plainer background."
         )
     if (size := np.median(apparent_height(view.keypoints.pixels))) < SMALLEST:
         yield (

@@ -4,7 +4,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from kinefuse.progress import Progress
 from kinefuse.vision.camera import MAX_PIXELS
 from kinefuse.vision.feeds.recordings import Video
 from kinefuse.vision.people.hands import FINGER_NOISE
+from kinefuse.vision.people.keypoints import is_phantom
 from kinefuse.vision.people.scene import MOVED, SceneWatch
 from kinefuse.vision.people.tracker import PeopleTracker, Person
 
@@ -113,10 +114,10 @@ def search(path: Path, name: str, progress: Progress) -> tuple[Footage, list[Key
         name, size, os.path.abspath(path), 0.0, video.end - start, video.rate, cuts, min(moves, default=None)
     )
     people = sorted((one for one in tracker.people if one.pictures >= FEWEST_PICTURES), key=lambda one: -one.prominence)
+    found = {person: Keypoints("", *_columns(rows[person, None])) for person in people}
     samples: list[Keypoints | FingerSamples] = []
-    for number, person in enumerate(people[:MAX_KEPT], 1):
-        source = person_source(name, number)
-        samples.append(Keypoints(source, *_columns(rows[person, None])))
+    for number, person in enumerate([one for one in people if not is_phantom(found[one].points)][:MAX_KEPT], 1):
+        samples.append(replace(found[person], source=(source := person_source(name, number))))
         for index, side in enumerate(SIDES):
             if len(rows[person, index]) >= FEWEST_PICTURES:
                 samples.append(FingerSamples.of(source, side, *_columns(rows[person, index]), FINGER_NOISE))

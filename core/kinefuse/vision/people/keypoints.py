@@ -10,6 +10,7 @@ from kinefuse.measurements import KEYPOINTS
 
 PIXEL, CONFIDENCE, SHAPE = slice(0, 2), 2, slice(3, 6)
 SEEN = 0.3  # the confidence from which a keypoint counts as seen, and not as guessed
+SURE = 0.65  # the `sureness` that a real person has, even one who is partly hidden
 
 
 def pairs(*names: str) -> Array:
@@ -60,3 +61,17 @@ def apparent_height(pixels: Array) -> Array:
     """(...): the pixels that a person would span upright, from the lines that are least foreshortened."""
     ends = pixels[..., LINES[: len(_USUAL_SPANS)], :]
     return np.maximum(np.sort(length(ends[..., 0, :] - ends[..., 1, :]) / _USUAL_SPANS)[..., -6:-1].mean(-1), 1)
+
+
+def sureness(points: Array) -> float:
+    """The mean confidence of the limbs' keypoints that are in the picture, over any rows (..., keypoints, 6)."""
+    confidence = points[..., LIMBS, CONFIDENCE]
+    return float(confidence.sum() / max(np.count_nonzero(confidence), 1))
+
+
+def is_phantom(points: Array) -> bool:
+    """Whether rows (pictures, keypoints, 6) show a thing that the networks took for a person: unsure, and rooted."""
+    middles = points[:, [*HIPS, *SHOULDERS], PIXEL].mean(1)
+    return sureness(points) < SURE and np.ptp(middles, axis=0).max() < 0.3 * np.median(
+        apparent_height(points[..., PIXEL])
+    )

@@ -1,5 +1,6 @@
 """Follow the people in one camera's pictures, and keep each apart from the others."""
 
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +11,7 @@ from kinefuse.vision.feeds.frames import Frame
 from kinefuse.vision.people import models
 from kinefuse.vision.people.estimator import KeypointEstimator, PersonInPicture
 from kinefuse.vision.people.hands import HAND_SHARE, SMALLEST_HAND, HandNetworks, HandTracker
-from kinefuse.vision.people.keypoints import CONFIDENCE, LIMBS, LINES, PIXEL, SEEN, swap_costs
+from kinefuse.vision.people.keypoints import CONFIDENCE, LIMBS, LINES, PIXEL, SEEN, is_phantom, swap_costs
 from kinefuse.vision.people.networks import Crop, Detector, body_crop
 
 MAX_PEOPLE = 4  # who are followed at once
@@ -38,6 +39,7 @@ class Person:
     prominence: float = 0.0  # grows with time, size and movement; the performer has the most
     pictures: int = 0
     hands: tuple[HandTracker, ...] = field(default_factory=lambda: (HandTracker(0), HandTracker(1)))
+    _recent: deque[Array] = field(default_factory=lambda: deque(maxlen=30))
     _slow: Array | None = None  # the pixels, smoothed
     _velocity: Array = field(default_factory=lambda: np.zeros(3))  # of the crop's centre and angle
 
@@ -58,6 +60,14 @@ class Person:
         self.prominence += step * found.size * found.points[LIMBS, CONFIDENCE].mean() * (0.01 + min(movement, 0.05))
         self.appearance += (appearance_of(found, frame.picture) - self.appearance) * step / _LOOKS_MEMORY
         self.latest, self.seen, self.pictures, self.fingers = found, frame.time, self.pictures + 1, {}
+
+    def rooted_phantom(self, found: PersonInPicture) -> bool:
+        """Whether the last second, with this picture, shows no real person. It then starts to count anew."""
+        self._recent.append(found.points)
+        if phantom := len(self._recent) == self._recent.maxlen and is_phantom(np.array(self._recent)):
+            self._recent.clear()
+            self.seen = -np.inf
+        return phantom
 
     def unlike(self, found: PersonInPicture, picture: Array) -> float:
         """How much the colours of somebody else differ, from 0 to about 1."""
@@ -93,6 +103,8 @@ class PeopleTracker:
         for person in recent:
             if person not in resting and (own := self._look(person, person.crop_at(frame.time), frame, recent)):
                 self._claim(found, person, own, frame)
+        if self._live:  # a thing that passes for a person must not keep the performer out
+            found = {one: own for one, own in found.items() if not one.rooted_phantom(own)}
         present = {one: one.latest for one in resting} | found
         every = SEARCH_EVERY if present and len(present) == len(recent) else EMPTY_SEARCH_EVERY
         if len(present) < self._most and frame.time - self._searched >= every:
