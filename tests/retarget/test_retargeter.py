@@ -170,3 +170,10 @@ def test_other_peoples_bvh_files_stand_on_the_floor_and_face_their_knees(name):
         :, 2, 1
     ]
     assert knees.mean() > 0.1
+
+
+def test_a_hand_below_a_wrist_is_held_at_rest_and_a_socket_is_left_alone():
+    rig = make_rig()
+    wrist = INDEX["left_hand"]
+    rig = with_bones(rig, [("hand.l", wrist, rig.heads[wrist] + 0.05 * X), ("handslot.l", 22, rig.heads[wrist])])
+    assert set(Retargeter(rig).bones) & {22, 23} == {22}

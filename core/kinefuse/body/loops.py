@@ -37,17 +37,18 @@ def find_cycle(motion: Motion, fps: float, seconds: float = 0, foot: str = "") -
     counts = range(max(round(shortest * fps), 2), min(round(longest * fps), len(coarse) - 1) + 1)
     if not counts:
         raise KinefuseError(f"This loop needs a clip of at least {max(shortest, 2 / fps):.2g} s. Make the clip longer.")
-    allowed = np.ones(len(coarse), bool)
+    late = np.zeros(len(coarse))  # s from each frame to the nearest landing
     if foot:
-        allowed[:] = False
-        allowed[[round(down * fps) for down, _ in footing(coarse)[foot] if down > 0]] = True
+        landings = [down for down, _ in footing(coarse)[foot] if down > 0]
+        late = np.abs(coarse.time[:, None] - landings).min(1, initial=np.inf)
     candidates, stride = _candidates(coarse, counts, fps), STRIDE * motion.body.leg_length
 
     def retimed(one: _Candidates) -> float:
         return abs(np.log(one.count / fps / seconds)) if seconds else 0.1 * one.count / fps
 
     def best(costs: list[Array]) -> tuple[_Candidates, int, float]:
-        costs = [np.where(allowed[: len(cost)], cost, np.inf) for cost in costs]
+        # It starts at a landing, and had best end at one.
+        costs = [np.where(late[: len(cost)] == 0, cost * (1 + 10 * late[-len(cost) :]), np.inf) for cost in costs]
         index = int(np.argmin([cost.min() for cost in costs]))
         return candidates[index], int(costs[index].argmin()), float(costs[index].min())
 

@@ -1,4 +1,4 @@
-"""Bones that no tracker drives: twist bones and IK targets."""
+"""Bones that no tracker drives: twist bones, palms and IK targets."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kinefuse.body.names import bone_words
+from kinefuse.body.names import SIDE_WORDS, bone_words
 from kinefuse.body.skeleton import SIDES
 from kinefuse.geometry.rotations import cross, length
 from kinefuse.retarget.humanoid import LIMBS
@@ -38,6 +38,12 @@ def twist_bones(rig: Rig, bones: Mapping[str, int]) -> Iterator[Twist]:
             if bone in chain or in_line or {"twist", "roll"} & set(bone_words(rig.bones[bone])):
                 waiting += rig.children[bone]
                 yield Twist(bone, segment, float(np.clip(offset @ along, *_SHARES)))
+
+
+def palms(rig: Rig, bones: Mapping[str, int]) -> list[int]:
+    """Where a rig has a wrist and then a hand, the second. It would otherwise keep the pose of an earlier action."""
+    below = (child for side in SIDES for child in rig.children[bones[f"{side}_hand"]])
+    return [bone for bone in below if set(bone_words(rig.bones[bone])) - SIDE_WORDS.keys() == {"hand"}]
 
 
 def ik_targets(rig: Rig, bones: Mapping[str, int]) -> dict[int, int]:

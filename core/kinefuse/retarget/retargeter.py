@@ -9,7 +9,7 @@ from kinefuse.arrays import Array
 from kinefuse.body.motion import Motion
 from kinefuse.geometry.rotations import IDENTITY, Z, about, inverse, nearest_rotation, rotate, unit
 from kinefuse.retarget.fingers import Fingers
-from kinefuse.retarget.helper_bones import ik_targets, twist_bones
+from kinefuse.retarget.helper_bones import ik_targets, palms, twist_bones
 from kinefuse.retarget.humanoid import LIMBS, BoneMap, resolve
 from kinefuse.retarget.rest_pose import Stature
 from kinefuse.retarget.rig import Rig
@@ -59,7 +59,7 @@ class Retargeter:
         self.root_bone = next((bone for bone in self._rig.lineage(hips)[:-1]), None)
         fingers = self._plan_fingers(skeleton, bones, renamed=bool(rigify))
         # Bones above a control are held at rest, or they would carry it off. Rigify's own are never keyed.
-        held = {above for bone in turned for above in self._rig.lineage(bone)}
+        held = {above for bone in (*turned, *fingers, *palms(rig, bones)) for above in self._rig.lineage(bone)}
         if rigify:
             held = {bone for bone, name in enumerate(rig.bones) if name in ("root", "hips", "chest")}
         self.bones = tuple(sorted({*turned, *held, *fingers}, key=lambda bone: (len(self._rig.lineage(bone)), bone)))
