@@ -1,12 +1,16 @@
 """Do to a baked character what an animator would, then export it and note what the viewport shows."""
 
+from __future__ import annotations
+
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import bpy
 import numpy as np
 from mathutils import Matrix
 
-from kinefuse.arrays import Array
+if TYPE_CHECKING:  # this is imported before the add-on, which brings the core, is installed
+    from kinefuse.arrays import Array
 
 PRESETS = ("UNITY", "UNREAL", "GODOT", "BVH")
 

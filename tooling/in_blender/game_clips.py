@@ -3,17 +3,22 @@
 Arguments: the add-on's zip, the rigs' folder, and the take `full-body`. Each rig gets a folder in the current one.
 """
 
+from __future__ import annotations
+
 import os
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import bpy
 import numpy as np
 
-from kinefuse.arrays import Array
 from tooling.in_blender import dressing
 from tooling.in_blender.characters import Character, characters
 from tooling.in_blender.extension import installed
+
+if TYPE_CHECKING:  # this is imported before the add-on, which brings the core, is installed
+    from kinefuse.arrays import Array
 
 FPS = 30
 IDLE, WALK = {"start": 0, "end": 4}, {"start": 55, "end": 70}  # s of the take
