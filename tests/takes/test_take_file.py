@@ -11,7 +11,7 @@ from mcap.writer import Writer
 from numpy.testing import assert_allclose
 
 from kinefuse import KinefuseError, Take, read_take, write_take
-from kinefuse.calibration.suit.model import Calibration, Learned, Mounting
+from kinefuse.calibration.suit.model import Calibration, Learned, Mounting, Uncertainty
 from kinefuse.takes import mcap_file
 from kinefuse.takes.mcap_file import TakeWriter
 from support import random_rotations, simulated
@@ -25,7 +25,10 @@ def mixed_take():
     take = edited(take, lambda s: fused_on_board(s, with_accel=False), "left_upper_leg")
     turns = random_rotations(1, 2)
     learned = Learned(*turns[0], np.array([0.004]), *turns[1])
-    calibration = Calibration(0.5, {"hips": Mounting(turns[0], np.array([0.1, 0.2, 0.3]), turns[1], True, learned)})
+    sigmas = Uncertainty(np.array([0.1, 0.2, 0.3]), np.array([0.4]), np.array([0.01]))
+    calibration = Calibration(
+        0.5, {"hips": Mounting(turns[0], np.array([0.1, 0.2, 0.3]), turns[1], True, learned, sigmas)}
+    )
     return replace(take, calibration=calibration, lengths={"upper_leg": 0.45, "hip_width": 0.2}, flat_floor=False)
 
 
@@ -38,7 +41,10 @@ def test_file_to_folder_and_back_loses_nothing(tmp_path):
     assert take.calibration.time == 0.5
     assert (take.lengths, take.flat_floor) == (original.lengths, False)
     stored, given = (vars(one.calibration.mountings["hips"]) for one in (take, original))
-    stored, given = ({**parts, "learned": np.concatenate(astuple(parts["learned"]))} for parts in (stored, given))
+    stored, given = (
+        parts | {name: np.concatenate(astuple(parts[name])) for name in ("learned", "sigmas")}
+        for parts in (stored, given)
+    )
     for name, value in given.items():
         assert_allclose(stored[name], value, atol=1e-12)
     read = {samples.source: samples for samples in take.measurements}

@@ -8,7 +8,7 @@ from typing import Any
 
 from kinefuse.app.plugs import PlugSet
 from kinefuse.app.slate import free_number, new_take_path
-from kinefuse.body.skeleton import DEFAULT_HEIGHT, LENGTHS, Body, part_of
+from kinefuse.body.skeleton import DEFAULT_HEIGHT, LENGTHS, Body
 from kinefuse.calibration.suit.verdicts import Verdict
 from kinefuse.engine import demo
 from kinefuse.engine.capture import MAX_COUNTDOWN
