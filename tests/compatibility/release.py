@@ -19,7 +19,7 @@ from kinefuse import cli
 from kinefuse.alignment.arrangement import Arrangement, SavedAlignment, stored_link, stored_pose
 from kinefuse.body.skeleton import Body
 from kinefuse.calibration.imu.intrinsics import Intrinsics, SensorErrors
-from kinefuse.calibration.suit.model import Calibration, Learned, Mounting
+from kinefuse.calibration.suit.model import Calibration, Learned, Mounting, Uncertainty
 from kinefuse.devices.calibration_file import read_calibration, write_calibration
 from kinefuse.documents import write_json
 from kinefuse.engine.profiles import read_profile, write_profile
@@ -27,13 +27,16 @@ from kinefuse.engine.registry import KINDS
 from kinefuse.geometry.poses import Pose
 from kinefuse.geometry.rotations import from_rotvec
 from kinefuse.markers import layout
-from kinefuse.measurements import ALL_COLUMNS, COLUMNS
+from kinefuse.measurements import ALL_COLUMNS, COLUMNS, ChannelSamples
 from kinefuse.retarget.humanoid import read_map, write_map
 from kinefuse.simulate.phasespace import read_motion, read_optics
 from kinefuse.sources.systems import pose_protocol, traits
 from kinefuse.sources.trackers import protocol
+from kinefuse.takes.slate import Slate, neutral_in, neutral_setups
+from kinefuse.timing.timecode import Timecode
 from kinefuse.vision import setup
 from kinefuse.vision.camera import Camera
+from kinefuse.vision.people import footage
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
@@ -42,7 +45,7 @@ TAKE_PARTS = ["measurements", "placement", "height", "calibration", "lengths", "
 MEMBERS = {
     "Take": "height lengths flat_floor placement start end warnings",
     "Solution": "motion warnings",
-    "Motion": "time root rotations contacts joint_names contact_names positions at_rate",
+    "Motion": "time root rotations contacts hands channels joint_names contact_names positions at_rate",
 }
 
 
@@ -65,6 +68,11 @@ def _take(path):
     take = kinefuse.read_take(path)
     assert not take.warnings
     parts = {name: getattr(take, name) for name in TAKE_PARTS}
+    parts |= {
+        "slate": Slate.in_setups(take.setups),
+        "neutral": neutral_in(take.setups),
+        "footage": footage.footage_in(take.setups),
+    }
     return parts | {name: {one.source: one for one in parts[name]} for name in ("measurements", "observations")}
 
 
@@ -159,6 +167,8 @@ def write_samples(folder):
         values = random.uniform(0.1, 0.5, (len(time), len(names)))
         if "qw" in names:
             values[:, names.index("qw") :][:, :4] = 0.5, 0.5, -0.5, 0.5
+        if "qw0" in names:
+            values[:] = np.resize((0.5, 0.5, -0.5, 0.5), len(names))
         if "az" in names:
             values[:, -1] += 9.5
         return ALL_COLUMNS[names](source, time, values, 0.004)
@@ -181,15 +191,28 @@ def write_samples(folder):
     segments = "hips", "chest", "head"
     learned = Learned(*turn / 100, np.array([0.004]), *turn.T / 10)
     files = {"cameras": "cameras.json", "systems": "alignments.json", "markers": "layout.json"}
+    sigmas = Uncertainty(pose.position / 10, np.array([0.1]), np.array([0.002]))
+    face = ChannelSamples("phone/face", time, random.uniform(0, 1, (len(time), 2)), names=("jawOpen", "笑い"))
+    setups = Slate("Épée 1", 3, "A note", "2031-12-24", Timecode(3600.5, 25), ((0.01, "hit"),)).setups()
+    setups |= neutral_setups({"jawOpen": 0.1})
+    setups[footage.SETUP] = footage.footage_to_json(
+        [footage.Footage("phone", (720, 1280), "a.mp4", 0, 2, 30, (1.0,), 1.5)]
+    )
     take = kinefuse.Take(
         tuple(map(samples, segments, COLUMNS)),
         dict(zip(segments, segments, strict=True)),
         1.8,
-        Calibration(0.01, {"hips": Mounting(turn, pose.position / 10, turn.T, True, learned)}),
+        Calibration(0.01, {"hips": Mounting(turn, pose.position / 10, turn.T, True, learned, sigmas)}),
         lengths={"upper_leg": 0.45},
         flat_floor=False,
-        observations=tuple(samples(f"système/{number}", names) for number, names in enumerate(ALL_COLUMNS)),
-        setups={name: json.loads((folder / file).read_text()) for name, file in files.items()},
+        observations=(
+            face,
+            *(
+                samples(f"système/{'left_fingers' if 'qw0' in names else number}", names)
+                for number, names in enumerate(ALL_COLUMNS)
+            ),
+        ),
+        setups=setups | {name: json.loads((folder / file).read_text()) for name, file in files.items()},
     )
     for name in ("take.mcap", "take"):
         kinefuse.write_take(take, folder / name)

@@ -40,7 +40,7 @@ VERSIONED = [name for name in READERS if name not in ("take", "truth.csv")] + [
 @pytest.mark.parametrize("name", VERSIONED)
 def test_a_newer_versions_file_is_refused_as_such(tmp_path, name):
     path = shutil.copytree(RELEASES[-1], tmp_path / "newer") / name
-    pattern = rb"(^KF..)\x01" if name.endswith(".bin") else rb'(version(?:": | = |\x01\0\0\0))1'
+    pattern = rb"(^KF..)\x01" if name.endswith(".bin") else rb'(version(?:": | = |\x01\0\0\0))[12]'
     data, count = re.subn(pattern, b"\\g<1>9", path.read_bytes(), count=1)
     assert count == 1
     path.write_bytes(data)
