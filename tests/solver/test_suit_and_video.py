@@ -7,6 +7,7 @@ from kinefuse import solve
 from kinefuse.body.skeleton import ARMS, segments_of
 from kinefuse.geometry.rotations import angle_between, inverse
 from kinefuse.simulate.imu import record
+from kinefuse.vision.people.footage import footage_in
 from support import performance
 from tooling.simulation.faults import edited
 from tooling.simulation.keypoints import KeypointFaults, camera_for, keypoints_from, with_keypoints
@@ -61,8 +62,11 @@ def test_a_videos_offset_is_found_and_it_gives_five_trackers_their_arms():
     assert np.less(figures, (0.005, 11.5)).all() and solution.warnings == (), figures
 
 
-def test_a_video_of_another_performance_does_not_spoil_the_suit():
+def test_a_video_of_another_performance_or_from_a_moving_camera_does_not_spoil_the_suit():
     take = with_video(performance(12.0), 11.0, performance(18.0, "spin"))
-    solution = solve(take)
-    assert solution.warnings[0].startswith("Nobody in a.mp4 moves like the performer") and not solution.views
+    footage, keypoints = keypoints_from(performance(12.0), camera_for(performance(12.0), "b"), KeypointFaults(), 1)
+    first = footage_in(take.setups)["front"], take.observations[0]
+    solution = solve(with_keypoints(replace(take, observations=()), first, (replace(footage, moved=0.5), keypoints)))
+    assert solution.warnings[0].startswith("The camera of b moves at 0.5 s, so it is left out")
+    assert solution.warnings[1].startswith("Nobody in a.mp4 moves like the performer") and not solution.views
     assert np.array_equal(solution.motion.root, solve(replace(take, observations=())).motion.root)

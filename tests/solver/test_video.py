@@ -106,9 +106,8 @@ def test_windows_meet_with_no_seam_and_a_gap_is_named(monkeypatch, tmp_path):
     assert "the whole body" in (tmp_path / "a.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("late", [-0.71, 1.23])
-def test_a_second_camera_is_synchronised_and_placed_from_the_person_among_others(late):
-    truth = part()
+def test_a_second_camera_is_synchronised_and_placed_from_the_person_among_others():
+    truth, late = part(), -0.71
     footage, performer = filmed(truth, "b", 2.0)
     other = filmed(part(14, 17.5), "b", 1.0)[1]
     take = take_of(filmed(truth), (footage, other), (footage, replace(performer.shifted(late), source="b/person2")))

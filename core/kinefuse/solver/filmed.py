@@ -51,9 +51,8 @@ def smoothed_with(
     if person is not None:
         casts = [[picked(casts[0], person)], *casts[1:]]
     tracked = recording.calibration.segments if recording.calibration else ()
-    found = [
-        placed_on(first.motion, [steady(view, alone=False) for view in cast], tracked, latest=False) for cast in casts
-    ]
+    usable = [[one for view in cast if not (one := steady(view, alone=False)).shaken] for cast in casts]
+    found = [placed_on(first.motion, cast, tracked, latest=False) for cast in usable if cast]
     # On tracked legs, the filter gives the cameras and the path, and the refinement does the rest better.
     footed = all(f"{side}_lower_leg" in tracked for side in SIDES) and not recording.poses
     segments = tracked if footed else shown_beside(tracked)

@@ -32,7 +32,7 @@ WEBCAM_MEMORY, VIDEO_MEMORY = 3.0, MAX_LAG + 10  # s of pictures and of the body
 PATIENCE = 1.0  # s for which a camera may disagree with the body before it is placed anew
 SWAP_PATIENCE = 0.4  # s after which the networks are believed about left and right, where no tracker knows better
 _GONE = 0.4  # s with no picture of the performer after which a body that coasts is given up
-_FEWEST = 8  # of the limbs' keypoints that must be seen to make a body
+_FEWEST = 4  # of the limbs' keypoints that must be seen to make a body, as of somebody at a desk
 
 
 @dataclass(eq=False)
@@ -128,18 +128,13 @@ class LiveCameras:
             view = replace(view, keypoints=view.keypoints.select(view.keypoints.time - watch.ahead <= time + 1e-9))
             if not len(view.keypoints) or view.keypoints.time[-1] - watch.ahead < time - LATELY:
                 continue
-            if (view.keypoints.points[-1, LIMBS, CONFIDENCE] > SEEN).sum() >= (
-                _FEWEST // 2 if watch.fused else _FEWEST
-            ):
-                view = (
-                    replace(view, camera=self._learned(watch).camera)
-                    if watch.fused
-                    else levelled(view, body, glance=True)
-                )
-                if not watch.fused:
-                    self._start(watch, FusedCamera(view, AS_THE_WORLD, self._parameters))
-                self.lost, watch.agreed = False, float(view.keypoints.time[-1])
-                return guessed_motion([view], np.array([view.span[1]]), body, 1)
+            if (view.keypoints.points[-1, LIMBS, CONFIDENCE] > SEEN).sum() < _FEWEST:
+                continue
+            if not watch.fused:
+                self._start(watch, FusedCamera(levelled(view, body, glance=True), AS_THE_WORLD, self._parameters))
+            view = replace(view, camera=self._learned(watch).camera)
+            self.lost, watch.agreed = False, float(view.keypoints.time[-1])
+            return guessed_motion([view], np.array([view.span[1]]), body, 1)
         return None
 
     def follow(self, motion: Motion) -> None:

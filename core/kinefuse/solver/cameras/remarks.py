@@ -21,6 +21,7 @@ _STEP = 0.05  # s
 _ENDS = dict(
     zip(("the left arm", "the right arm", "the left leg", "the right leg"), pairs("wrist", "ankle"), strict=True)
 )
+_FIRM = "Stand it on something firm."
 _ADVICE = "Keep the whole body in the picture, from the head to the feet."
 
 
@@ -64,14 +65,16 @@ def remarks(
     used = {view.footage.name: view for view in views}
     for cast in casts:
         footage = cast[0].footage
-        if not (view := used.get(footage.name)):
+        if view := used.get(footage.name):
+            yield from _about(view)
+        elif footage.moved is not None:
+            yield f"The camera of {footage.label} moves at {footage.moved:.1f} s, so it is left out. {_FIRM}"
+        else:
             other = f"the performer in {casts[0][0].footage.label}" if alone else "the performer"
             yield (
                 f"Nobody in {footage.label} moves like {other}, so it is left out. "
                 "It must show the same performance, and start within 30 s of it."
             )
-            continue
-        yield from _about(view, alone=alone and len(views) == 1)
     if alone and views and not chosen and len(first := casts[0]) > 1:
         yield (
             f"{first[0].footage.label} shows {len(first)} people, and the most prominent one is solved. "
@@ -81,7 +84,7 @@ def remarks(
         yield from _unseen(views, motion)
 
 
-def _about(view: View, *, alone: bool) -> Iterator[str]:
+def _about(view: View) -> Iterator[str]:
     footage, (start, end) = view.footage, view.keypoints.time[[0, -1]]
     if footage.cuts:
         yield (
@@ -89,11 +92,8 @@ def _about(view: View, *, alone: bool) -> Iterator[str]:
             f"from {start:.1f} to {end:.1f} s. Give each shot as a video of its own."
         )
     if footage.moved is not None and (footage.moved <= end + 0.5 or not footage.cuts):
-        spoiled = "the path over the floor is wrong, and feet may slide" if alone else "it is of no use"
-        yield (
-            f"The camera of {footage.label} moves at {footage.moved:.1f} s. "
-            f"From there on {spoiled}. Stand it on something firm."
-        )
+        spoiled = "the path over the floor is wrong, and feet may slide" if view.shaken else "it is left out"
+        yield (f"The camera of {footage.label} moves at {footage.moved:.1f} s. From there on {spoiled}. {_FIRM}")
     if sureness(view.keypoints.points) < SURE:
         yield (
             f"The performer is hard to make out in {footage.label}, so the result may be wrong. "

@@ -61,6 +61,11 @@ class View:
         return person_number(self.keypoints.source)
 
     @property
+    def shaken(self) -> bool:
+        """Whether its camera has moved by its last picture."""
+        return self.footage.moved is not None and self.footage.moved <= self.keypoints.time[-1]
+
+    @property
     def span(self) -> tuple[float, float]:
         """The body's times at which the performer is first and last seen."""
         return float(self.keypoints.time[0]) - self.camera.delay, float(self.keypoints.time[-1]) - self.camera.delay
