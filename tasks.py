@@ -103,7 +103,7 @@ def window(arguments: argparse.Namespace) -> None:
     script = ROOT / "tooling" / "in_blender" / "window.py"
     options = "--factory-startup", "--enable-event-simulate", "--window-geometry", "0", "0", "1440", "1080"
     with tempfile.TemporaryDirectory() as scratch:
-        given = build(this_platform()), ROOT / "docs" / "images", *arguments.way
+        given = build(this_platform(), vision=True), ROOT / "docs" / "images", *arguments.way
         run(
             arguments.blender,
             *options,

@@ -1,5 +1,6 @@
 """Find each listed take's length and warnings in the background, one take at a time."""
 
+import time
 import zlib
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -13,23 +14,26 @@ from kinefuse.app.takes import Request
 from ..common.paths import resolve
 from .properties import KinefuseTake
 
+_THIS_RUN = f" {time.time():.0f}"  # a refusal is tried again after a restart, which may have brought the vision zip
+
 
 def _request(take: KinefuseTake) -> Request:
     return take.id_data.kinefuse.request(resolve(take.path), listed=take)
 
 
 def _digest(take: KinefuseTake) -> str:
-    """Of all that solving it depends on. Moving a project's folder does not change it."""
+    """Of all that solving it depends on."""
     request = _request(take)
     with suppress(OSError):
-        about = __version__, request.path.name, request.path.is_file() and request.path.stat().st_size
-        return f"{zlib.crc32(repr((about, request.flat_floor, request.solving)).encode()):08x}"
-    return ""
+        files = request.path.iterdir() if request.path.is_dir() else [request.path]
+        about = sorted((one.name, one.stat().st_size, int(one.stat().st_mtime)) for one in files)
+        return f"{zlib.crc32(repr((__version__, about, request.flat_floor, request.solving)).encode()):08x}"
+    return "unreadable"
 
 
 def is_current(take: KinefuseTake) -> bool:
     """Whether its length and its warnings are those that solving it now would give."""
-    return bool(take.summarised) and take.summarised == _digest(take)
+    return bool(take.summarised == _digest(take) + (_THIS_RUN if take.refusal else ""))
 
 
 class Summaries:
@@ -79,4 +83,5 @@ def _note(job: Job, takes: list[KinefuseTake], digest: str) -> None:
     except Exception as error:  # whatever it is, trying again would only give it again
         seconds, warnings, refusal = 0, (), str(error) or repr(error)
     for take in takes:
-        take.seconds, take.warnings, take.refusal, take.summarised = seconds, "\n".join(warnings), refusal, digest
+        take.seconds, take.warnings, take.refusal = seconds, "\n".join(warnings), refusal
+        take.summarised = digest + (_THIS_RUN if refusal else "")

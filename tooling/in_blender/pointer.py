@@ -133,7 +133,8 @@ def unfold(*wanted: str) -> Steps:
         bpy.utils.unregister_class(one)
     for one in sorted(panels, key=depth):
         one.bl_idname = one.__name__ + ending
-        one.bl_options = set() if one.__name__.removeprefix("KINEFUSE_PT_") in wanted else {"DEFAULT_CLOSED"}
+        if "HIDE_HEADER" not in getattr(one, "bl_options", ()):
+            one.bl_options = set() if one.__name__.removeprefix("KINEFUSE_PT_") in wanted else {"DEFAULT_CLOSED"}
         if parent := parents[one]:
             one.bl_parent_id = parent.bl_idname
         bpy.utils.register_class(one)

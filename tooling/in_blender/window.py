@@ -32,6 +32,7 @@ from tooling.in_blender.pointer import (
 )
 
 MODULE = "bl_ext.user_default.kinefuse"
+FOOTAGE = Path(__file__).parents[3] / "shared" / "data" / "video" / "phone-walk" / "video.mp4"
 AT_FIRST = ("sources", "trackers", "cameras", "usb", "character", "capture", "takes", "export")  # open
 
 
@@ -65,7 +66,7 @@ def _new_file(folder: Path) -> Steps:
 
 def _bake_and_export(path: Path) -> Steps:
     yield from click("bake_take", 0.45, 540)
-    yield from until(lambda: _settings().armature.animation_data)
+    yield from until(lambda: _settings().armature.animation_data, 400)
     yield from click("export", 0.8, 540)
     yield from pick_file(path)
     yield from until(path.exists)
@@ -164,6 +165,23 @@ def recording(runtime: Any, pictures: Path, folder: Path) -> Steps:
     yield from until(lambda: not runtime.job and list(folder.glob("all/*.bvh")))
 
 
+def video(_runtime: Any, _pictures: Path, folder: Path) -> Steps:
+    """Real footage, which is not the project's to picture."""
+    if not FOOTAGE.exists():
+        print(f"The video is skipped, because there is no {FOOTAGE}.", flush=True)
+        return
+    yield from click("open_recording", 0.3, 45)
+    yield from pick_file(FOOTAGE)
+    yield from until(lambda: _settings().take)
+    _settings().height = 1.66
+    yield from _bake_and_export(folder / "walk.fbx")
+    yield from _summarised()
+    yield from click("show_footage", 0.7, 460)
+    yield from until(lambda: place()["area"].spaces[0].region_3d.view_perspective == "CAMERA")
+    bpy.context.scene.frame_set(20)
+    yield from picture(folder / "footage.png")
+
+
 def systems(runtime: Any, pictures: Path, folder: Path) -> Steps:
     """No way in of its own: the list with other systems in it, and the panel for USB."""
     from kinefuse import write_bvh
@@ -250,7 +268,7 @@ def flow(archive: str, pictures: Path, ways: list[str]) -> Steps:
     """Each way, or only those that are named, in a new file."""
     with bpy.context.temp_override(**place()):
         bpy.ops.extensions.package_install_files(filepath=archive, repo="user_default", enable_on_install=True)
-    for way in (demo, recording, systems, trackers):
+    for way in (demo, recording, video, systems, trackers):
         if way.__name__ in ways or not ways:
             yield from _new_file(folder := Path(tempfile.mkdtemp(prefix="studio")))
             yield from way(_addon("runtime").runtime, pictures, folder)

@@ -1,4 +1,5 @@
 import time
+from pathlib import Path
 from unittest.mock import patch
 
 import bpy
@@ -64,6 +65,8 @@ def opened(logs, broken):
 
     kinefuse.open_recording(filepath=broken)
     assert len(bpy.data.armatures) == 1 and "Cannot be solved" in summarised()
+    Path(broken).write_bytes(Path(bpy.path.abspath(settings.takes[0].path)).read_bytes())
+    assert "Not solved yet" in " ".join(shown("quality")), "the file was mended"
 
 
 def calibrating():
