@@ -211,11 +211,12 @@ def systems(runtime: Any, pictures: Path, folder: Path) -> Steps:
         for arguments in senders:
             running.callback(Child("kinefuse", *arguments).kill)
         yield from until(lambda: [one.state for one in runtime.session.status.systems] == ["calibrated"] * 2)
-        yield from until(lambda: runtime.session.client.pose().root[0, 1] < -3)
-        yield from until(
-            lambda: runtime.session.client.pose().root[0, 2] < 0.8
-        )  # in the squat, as the two are not in step
-        yield from picture(pictures / "systems.png")
+        for _ in range(5):  # on a busy machine, a source may seem silent for a moment
+            # The two did not start in step, so the picture is of the squat.
+            yield from until(lambda: runtime.session.client.pose().root[0, 2] < 0.8)
+            yield from picture(pictures / "systems.png")
+            if all(plug.details.get("active", True) for plug in runtime.session.status.plugs.values()):
+                break
     yield from click("disconnect", 0.3, 15)
     yield from unfold(*AT_FIRST)
 
