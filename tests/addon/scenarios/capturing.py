@@ -73,7 +73,7 @@ def duet():
     kinefuse.connect()
     performer = DemoPerformer(settings.port)
     tick_until(lambda: len(session.status.trackers) == 15)
-    refuses("no hips tracker", kinefuse.calibrate)
+    refuses("no tracker to calibrate", kinefuse.calibrate)
     settings.shown = "main"
     kinefuse.accept_trackers()
     assert len(settings.trackers) == 15
