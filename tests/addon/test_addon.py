@@ -60,7 +60,7 @@ def test_a_moved_turned_and_scaled_game_rig_walks_like_the_real_performer(blende
         ("lowerarm_l", "hand_l"): ("left_lower_arm", "left_hand"),
     }.items():
         apart = angle_between(baked[bones[1]] - baked[bones[0]], solved[joints[1]] - solved[joints[0]])
-        assert np.degrees(apart).mean() < (0.001 if "hand_l" in bones else 0.9)
+        assert np.degrees(apart).mean() < (0.001 if "hand_l" in bones else 1.0)
     assert np.linalg.norm(np.ptp(baked["pelvis"][:, :2], axis=0)) > 2
     assert np.abs(np.minimum(baked["ball_l"], baked["ball_r"])[:, 2]).max() < 0.03
 

@@ -55,6 +55,12 @@ def test_a_loop_has_the_chosen_length_and_starts_as_the_chosen_foot_lands(side):
     assert clip.positions[0, FEET, 1].argmin() == ("left", "right").index(side)
 
 
+@pytest.mark.parametrize("fps", [24, 30 / 1.001])
+def test_a_landing_is_found_at_any_rate(fps):
+    recipe = Recipe(fps, start=6, end=10, loop=True, loop_length=1, loop_foot="RIGHT")
+    assert perform(WALK, Retargeter(RIG), recipe).footing["right"][0][0] < 0.04
+
+
 def test_a_loop_that_the_clip_cannot_give_is_refused():
     with pytest.raises(KinefuseError, match="starts as the left foot lands"):
         clip_of(WALK, end=2, loop=True, loop_foot="LEFT")

@@ -39,8 +39,8 @@ def find_cycle(motion: Motion, fps: float, seconds: float = 0, foot: str = "") -
         raise KinefuseError(f"This loop needs a clip of at least {max(shortest, 2 / fps):.2g} s. Make the clip longer.")
     late = np.zeros(len(coarse))  # s from each frame to the nearest landing
     if foot:
-        landings = [down for down, _ in footing(coarse)[foot] if down > 0]
-        late = np.abs(coarse.time[:, None] - landings).min(1, initial=np.inf)
+        landings = [round(down * fps) for down, _ in footing(coarse)[foot] if down > 0]
+        late = np.abs(np.arange(len(coarse), dtype=float)[:, None] - landings).min(1, initial=np.inf) / fps
     candidates, stride = _candidates(coarse, counts, fps), STRIDE * motion.body.leg_length
 
     def retimed(one: _Candidates) -> float:
