@@ -70,7 +70,11 @@ class KINEFUSE_PT_sources(Sidebar, bpy.types.Panel):
             ways = layout.column(align=True)
             big(ways).operator("kinefuse.try_demo", icon="PLAY")
             big(ways).operator("kinefuse.open_recording", icon="FILEBROWSER")
-            big(ways).operator("kinefuse.connect", icon="LINKED")
+            big(ways).operator(
+                "kinefuse.connect",
+                text="Connect" if context.scene.kinefuse_webcam.enabled else "Connect Trackers",
+                icon="LINKED",
+            )
         row = layout.row(align=True)
         if session.status:
             row.operator("kinefuse.disconnect", text="End Demo" if session.is_demo else "Disconnect", icon="UNLINKED")

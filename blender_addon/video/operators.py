@@ -40,15 +40,25 @@ class KINEFUSE_OT_show_footage(Waiting, bpy.types.Operator):
         runtime.video.shown = self._path, {filmed.view.footage.name: filmed for filmed in result}
         scene.camera = scene.camera or cameras[0]
         areas = [area for window in context.window_manager.windows for area in window.screen.areas]
-        for space in [area.spaces.active for area in areas if area.type == "VIEW_3D"][:1]:
+        for area in [one for one in areas if one.type == "VIEW_3D"][:1]:
+            space = area.spaces.active
             looking = again and space.camera in cameras and space.region_3d.view_perspective == "CAMERA"
             chosen = cameras[(cameras.index(space.camera) + 1) % len(cameras) if looking else 0]
             space.use_local_camera, space.camera, space.region_3d.view_perspective = True, chosen, "CAMERA"
+            _zoom(space.region_3d, area, scene.render, result[cameras.index(chosen)].view.footage.size)
         files = [filmed.view.footage.file for filmed in result]
         gone = [
             f"{file} is missing, so only the people are drawn." for file in files if file and not Path(file).is_file()
         ]
         self.tell(f"Placed {', '.join(camera.name for camera in cameras)}", gone)
+
+
+def _zoom(view: bpy.types.RegionView3D, area: bpy.types.Area, render: Any, size: tuple[int, int]) -> None:
+    """Have the picture fill the viewport beside the sidebar. Blender's frame spans (√2 + zoom / 50)² / 4 of it."""
+    frame = render.resolution_x, render.resolution_y
+    scale = min(frame[0] / size[0], frame[1] / size[1]) / max(frame) * max(area.width, area.height)
+    share = min(0.55 * area.width / size[0], 0.85 * area.height / size[1]) / scale
+    view.view_camera_zoom, view.view_camera_offset = 50 * (2 * share**0.5 - 2**0.5), (0, 0)
 
 
 def _camera(scene: bpy.types.Scene, armature: bpy.types.Object, take: Any, filmed: Filmed) -> bpy.types.Object:
