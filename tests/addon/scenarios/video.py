@@ -19,7 +19,7 @@ def baked(video, height):
     scene.render.fps, settings.height = 30, height
     kinefuse.open_recording(filepath=video)
     assert "Show Footage" in shown("video") and not bpy.app.online_access
-    kinefuse.bake_take()
+    kinefuse.bake_take(keep_apart=False)  # which would move the arms off the knees
     hero = settings.armature
     names = {f"{side}_{part}": side.title() + bone for side in ("left", "right") for part, bone in BONES.items()}
     frames, places = range(1, round(hero.animation_data.action.frame_range[1]) + 1), []
