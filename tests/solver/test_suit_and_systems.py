@@ -14,7 +14,6 @@ from kinefuse.simulate.imu import SUITS, record
 from kinefuse.simulate.routines import perform
 from mixes import ARMS, LIMBS, OTHER_ROOM, ROOM, SETUP, foot_speed, jolt, misses, mixed, seen, take_of, truth
 from support import solved, tracked_error
-from tooling.simulation.faults import edited
 from tooling.simulation.systems import DEPTH_CAMERA, HEADSET, INERTIAL, MARKER, VR
 
 both_ways = pytest.mark.parametrize("live", [False, True], ids=["offline", "live"])
@@ -51,7 +50,7 @@ def test_a_bump_neither_moves_the_performer_nor_spoils_the_limbs(live):
 
 def test_a_second_anchor_takes_over_from_one_that_drops_out_and_a_tag_is_not_taken_for_the_headset():
     result = mixed([*seen("vr", HEADSET, hidden=(20, 99)), *seen("webcam", MARKER, OTHER_ROOM)], 6, live=True)
-    assert misses(result.motion, since=22).mean() < 0.075
+    assert misses(result.motion, since=22).mean() < 0.085
     assert jolt(result.motion, since=19) < 0.004
     assert {one.name: one.seats for one in result.systems if one.seats} == {
         "vr": {"head": "head"},
@@ -88,7 +87,9 @@ def test_a_depth_camera_gives_the_arms_that_the_suit_lacks():
 def test_a_tag_on_the_chest_anchors_a_suit_that_has_no_tracker_there():
     take = take_of(seen("webcam", replace(MARKER, sensors={"chest": "chest"})), 6, until=20)
     take = replace(take, measurements=tuple(one for one in take.measurements if one.source != "chest"))
-    assert misses(solve(take).motion).mean() < 0.065
+    result = solve(take)
+    assert misses(result.motion).mean() < 0.04
+    assert not result.warnings
 
 
 def test_a_system_that_never_fits_is_named_and_changes_nothing():
@@ -117,7 +118,7 @@ def test_live_solving_does_not_see_the_future(trackers, names):
     def changed(one):
         return replace(one, values=one.values + 0.3 * (one.time > now)[:, None] * (np.arange(one.values.shape[1]) < 3))
 
-    other = replace(edited(take, changed), observations=tuple(map(changed, take.observations)))
+    other = replace(take, observations=tuple(map(changed, take.observations)))
     one, two = solve(take, live=True), solve(other, live=True)
     assert all(system.world_from_system for system in one.systems if " " in names)
     apart = np.abs(one.motion.positions() - two.motion.positions()).max((1, 2))

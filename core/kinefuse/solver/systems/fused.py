@@ -51,11 +51,12 @@ def sensor_on(system: System, name: str, attachment: Attachment | None, stance: 
     turns = system.streams[name].turns
     if system.skeleton:
         return Sensor(segment, turns, np.zeros(3), IDENTITY, _JOINT)
-    if attachment and attachment.mount is not None:
-        stance = Pose(attachment.mount, attachment.lever_arm)
+    if attachment and attachment.mount is not None and turns:  # the first steps go straight, and show no lever arm
+        return Sensor(segment, turns, attachment.lever_arm, attachment.mount, (_ANYWHERE[0], _MEASURED[1]))
     if stance and turns:
         return Sensor(segment, turns, stance.position, stance.rotation, _MEASURED)
-    if name not in INDEX or (system.streams[name].newest.values.shape[1] > 7 and name != "head"):  # a tag
+    tag = name not in INDEX or (system.streams[name].newest.values.shape[1] > 7 and name != "head")
+    if tag or (attachment and turns and part_of(segment) not in ("head", "hand")):  # it may sit any way up
         return Sensor(segment, turns, np.zeros(3), None, _ANYWHERE)
     lever_arm = (attachment.lever_arm if attachment else FROM_EYES * (name == "head")) * (1 if turns else -1)
     return Sensor(segment, turns, lever_arm, IDENTITY, _HELD if part_of(segment) == "hand" else _WORN)

@@ -175,8 +175,9 @@ class LiveFusion:
         if not abrupt and np.isfinite(watch.agreed):
             watch.agreed = now  # if that does not help either, it was bumped while it saw nothing
             return [STRAYED]
-        fused.bad.append([since - LATELY, now])
-        fused.epochs.append((now, fused.pose))
+        if now - fused.epochs[0][0] > 2 * NOTICE:  # or else it is the first try that was wrong
+            fused.bad.append([since - LATELY, now])
+            fused.epochs.append((now, fused.pose))
         watch.seeded.discard("")
         return []
 
