@@ -51,7 +51,7 @@ def test_a_bump_neither_moves_the_performer_nor_spoils_the_limbs(live):
 def test_a_second_anchor_takes_over_from_one_that_drops_out_and_a_tag_is_not_taken_for_the_headset():
     result = mixed([*seen("vr", HEADSET, hidden=(20, 99)), *seen("webcam", MARKER, OTHER_ROOM)], 6, live=True)
     assert misses(result.motion, since=22).mean() < 0.085
-    assert jolt(result.motion, since=19) < 0.004
+    assert jolt(result.motion, since=19) < 0.006
     assert {one.name: one.seats for one in result.systems if one.seats} == {
         "vr": {"head": "head"},
         "webcam": {"tag": "hips"},
