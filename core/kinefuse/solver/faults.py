@@ -67,6 +67,7 @@ class FaultMonitor:
         count = len(has_accel)
         self.oriented = np.ones(count, bool)  # the attitude is known
         self.joint_residuals = np.zeros(count)  # of each tracker's joint to the one above, lately
+        self.clipped_at = np.full(count, -np.inf)  # when each last was; that bends a mounting as a slip would
         self.incidents: list[Incident] = []
         self._hinge_residuals = np.zeros(count)
         self._quarantined_for = np.zeros(count)
@@ -155,7 +156,8 @@ class FaultMonitor:
         turns = {one: turn for one, turn in turns.items() if time - self._suspects[one][1] > RELEARNING}
         cleared = {one for one, (_, since) in self._suspects.items() if time - since > SUSPICION}
         if turns and turns[culprit := max(turns, key=turns.__getitem__)] > self._parameters.slip_sigma / 2:
-            self._note(culprit, Fault.SLIPPED, self._suspects[culprit][1], time)
+            if self.clipped_at[culprit] < (since := self._suspects[culprit][1]) - GRACE:
+                self._note(culprit, Fault.SLIPPED, since, time)
             # Its neighbours' mountings give way too, until its own is learned.
             cleared |= {culprit, self._tree.parents[culprit], *np.flatnonzero(self._tree.parents == culprit)}
         self._suspects = {one: suspect for one, suspect in self._suspects.items() if one not in cleared}

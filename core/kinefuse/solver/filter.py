@@ -133,6 +133,7 @@ class BodyFilter:
         self._signals, present = signals[-2:], np.asarray(ticks.present.all(0))
         turn, speed = sampling_errors(ticks, propagation, signals, self._parameters.clipping / 3)
         monitor.observe(propagation, present, turn, speed, time)
+        monitor.clipped_at[ticks.clipped.any((0, 2))] = time
         self._seen = np.array([segment in block.seen for segment in self.layout.segments])
         coasting, before = self.coasts & ~present, self.constraints
         whole = self._predicted(propagation, ticks, coasting)
