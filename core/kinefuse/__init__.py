@@ -9,7 +9,7 @@ from kinefuse.takes import read_take, write_take
 from kinefuse.takes.logs.assignment import UnassignedError
 from kinefuse.takes.take import Take
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "KinefuseError",
     "Motion",
