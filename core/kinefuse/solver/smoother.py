@@ -26,6 +26,7 @@ from kinefuse.timing.resampling import RATE, STEP, Ticks
 
 STRETCH = 200  # blocks
 KEPT_BYTES = 400 * 2**20
+LONG = 0.8  # the share of a take that does not fit, from which no steps are kept
 STATE_TICKS = 60  # between the smoothed states that are kept; it is a whole number of blocks of any size
 
 
@@ -88,7 +89,8 @@ def run(
             checkpoints.append(copy.deepcopy(body_filter))
             kept.append(filtered(body_filter, start, 0.98 / (1 + again)))
             again = max(1 - KEPT_BYTES / (kept[-1].bytes * len(starts) + 1), again)
-            while len(kept) > 1 and sum(stretch.bytes for stretch in kept) > KEPT_BYTES:
+            # A long take would gain little time, and needs the memory for itself.
+            while len(kept) > 1 and sum(stretch.bytes for stretch in kept) > KEPT_BYTES * (again < LONG):
                 del kept[0]
         left = (0.99 - done) * len(starts) / max(len(starts) - len(kept), 1)
         adjoint, tracks, points = np.zeros_like(body_filter.whole.values), [], []
