@@ -36,7 +36,7 @@ _SUPPORTED = 0.1  # of contact over an update
 _BEARING = 0.6 * GRAVITY  # the trunk's specific force above which something bears the body
 _FASTEST = 25.0  # rad/s; a segment that coasted faster could pass for one that turns the other way
 _NEW_GROUND = 0.2  # m
-_STAIRS = 1.0  # m of travel after a step in which another is expected
+_STAIRS = 1.5  # m of travel after a step in which another is expected
 _TAKING_OVER = 0.1  # m and m/s of error with which the hips start to coast
 
 
@@ -87,7 +87,7 @@ class BodyFilter:
         if layout.observed:
             self._history = History(0.0, self.state.attitude[None], self.state.values[None, :, POSITION])
         self._unsupported, self._rested = 0.0, np.zeros(len(layout.segments), int)
-        self._since_step = np.inf
+        self._since_steps: list[float] = []  # m of travel
         self._signals: Array | None = None  # of the last two ticks
         self._velocities: Array | None = None  # of the points over the last ACCELERATION_TICKS
 
@@ -223,8 +223,11 @@ class BodyFilter:
         first, ground = self.constraints.roles.positioned.argmax(), self.layout.ground
         moved = length(propagation.position[-1, first, :2] - propagation.position[0, first, :2])
         travel = max(float(moved) - 0.2 * propagation.seconds, 0)
-        self._since_step = 0.0 if new is not None else self._since_step + travel
-        slope = self._parameters.stair_slope if self._since_step < _STAIRS else self._parameters.ground_slope
+        # One step may be a hard landing that was misjudged. A second one soon after makes stairs.
+        self._since_steps = [since + travel for since in self._since_steps if since < _STAIRS] + [0.0] * (
+            new is not None
+        )
+        slope = (self._parameters.ground_slope, *self._parameters.stair_slopes)[min(len(self._since_steps), 2)]
         noise[ground, HEIGHT] = slope**2 * travel
         if new is not None:
             whole.values[ground, HEIGHT], noise[ground, HEIGHT] = new, _NEW_GROUND**2

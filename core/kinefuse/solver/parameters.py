@@ -45,7 +45,7 @@ class Parameters:
     lowest_step: float = 0.09  # a smaller difference in height is always taken for drift
     floor_gate: float = 9.0  # the χ² beyond which a larger one is a step or a seat
     ground_slope: float = 0.03  # by which the ground's height changes, for each √m of travel
-    stair_slope: float = 0.5  # the same just after a step
+    stair_slopes: tuple[float, float] = (0.15, 0.5)  # the same just after one step, and after more
 
     # Segments with no IMU. More noise follows fast motion better, and jitters more.
     spin_walk: float = 12.0  # rad/s per √s, of a limb; the trunk's is half of it
