@@ -77,7 +77,7 @@ def anchored(recording: Path, truth: Truth) -> Iterator[Figure]:
 
 
 def skeletons(truth: Truth) -> Iterator[Figure]:
-    """Three minutes with no suit. Each result is laid on the truth by one rigid fit, at its own delay."""
+    """Three minutes with no suit. Each result is laid on the truth by one rigid fit, at its least delay."""
     random, truth = np.random.default_rng(1), part(truth, 6, 180)
     samples = {
         name: observe(*truth, name, kind, any_frame(random, level=name != "camera"), 1) for name, kind in KINDS.items()
@@ -85,7 +85,10 @@ def skeletons(truth: Truth) -> Iterator[Figure]:
     errors: dict[str, float] = {}
     for names in (["camera"], ["mocopi"], ["camera", "vr"], ["mocopi", "vr"], ["mocopi", "camera"]):
         motion = mixed([one for name in names for one in samples[name]])
-        motion, delay = motion[(motion.time > SETTLED) & (motion.time < truth[0][-1])], KINDS[names[0]].delay
+        motion, delay = (
+            motion[(motion.time > SETTLED) & (motion.time < truth[0][-1])],
+            min(KINDS[name].delay for name in names),
+        )
         got = motion.positions()[:, [0, *(INDEX[name] for name in LIMBS)]].reshape(-1, 3)
         frame = best_transform(got - _misses(motion, truth, Pose(), delay).reshape(-1, 3) / 100, got)
         goal = min((errors[name] for name in names if name in errors), default=None)
